@@ -1,0 +1,38 @@
+"""Put data into DNA and get it back."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fastdna.errors import FastDNAError, InputError, NotEnoughReadsError, UsageError
+from fastdna.version import __version__
+
+if TYPE_CHECKING:
+    from fastdna.codes.base import Code as Code
+    from fastdna.codes.base import Decoded as Decoded
+    from fastdna.codes.base import Status as Status
+    from fastdna.codes.registry import get_code as get_code
+    from fastdna.kernels.sequences import Sequences as Sequences
+
+# Numba takes half a second to import, so every name that needs it loads on first use.
+_HOMES = {
+    "Code": "fastdna.codes.base",
+    "Decoded": "fastdna.codes.base",
+    "Status": "fastdna.codes.base",
+    "get_code": "fastdna.codes.registry",
+    "Sequences": "fastdna.kernels.sequences",
+}
+_SUBMODULES = ("arrow", "codes", "reads")
+
+__all__ = ["FastDNAError", "InputError", "NotEnoughReadsError", "UsageError", "__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in _SUBMODULES:
+        return import_module(f"fastdna.{name}")
+    raise AttributeError(f"module 'fastdna' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES])

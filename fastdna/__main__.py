@@ -1,0 +1,3 @@
+from fastdna.cli.main import run
+
+run()

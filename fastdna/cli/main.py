@@ -1,0 +1,71 @@
+"""The `fastdna` command: its subcommands, and the exit status of every way to end."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from fastdna.errors import FastDNAError, UsageError
+from fastdna.version import __version__
+
+COMMANDS: tuple[str, ...] = ()
+"""Modules of this package, in the order of the help. Each holds `command`: a function, or a Typer of subcommands."""
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fastdna {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Put data into DNA and get it back."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,  # plain help starts in half the time
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMANDS:
+        command = import_module(f"fastdna.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Expected failures print one message and no traceback."""
+    try:
+        build_app()(args=arguments, prog_name="fastdna")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except (FastDNAError, UsageError) as error:
+        print(f"fastdna: error: {error}", file=sys.stderr)
+        return error.exit_status
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"fastdna: error: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def run() -> NoReturn:
+    """The console script. SIGTERM unwinds like Ctrl-C, so that temporary files go."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use no BLAS, and its idle threads spin
+    sys.exit(main())

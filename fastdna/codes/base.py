@@ -1,0 +1,157 @@
+"""The contract that every code keeps: check the arguments once, then hand slices of rows to kernels."""
+
+import operator
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastdna.kernels.jit import Array, Bytes, frozen
+from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.threads import run_slices
+
+
+class Status(IntEnum):
+    """What happened to a read."""
+
+    CLEAN = 0
+    SUBSTITUTION = 1
+    DELETION = 2
+    INSERTION = 3
+    FAILED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """A row for each read. A failed row's message is zeros.
+
+    `position` is the leftmost place, from 0, where the edit in `status` explains the read, or -1.
+    """
+
+    messages: Bytes
+    status: Bytes
+    position: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether the read lies in the error ball of a codeword. This is no integrity check."""
+        return self.status != Status.FAILED.value
+
+    def __getitem__(self, rows: slice | Array) -> "Decoded":
+        return Decoded(self.messages[rows], self.status[rows], self.position[rows])
+
+    @classmethod
+    def empty(cls, rows: int, message_bytes: int) -> "Decoded":
+        return cls(np.empty((rows, message_bytes), np.uint8), np.empty(rows, np.uint8), np.empty(rows, np.int32))
+
+
+class Code(ABC):
+    """A code of length `n` that carries `message_bits`, packed as `np.packbits` packs them."""
+
+    name: ClassVar[str]
+    corrects: ClassVar[str]
+    """The error ball, in a few words."""
+    dna: ClassVar[bool] = False
+    """Whether codewords are ASCII `ACGT`. Other codes use the symbols 0..q-1."""
+
+    n: int
+    q: int
+    message_bits: int
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The keywords besides `n` with which `get_code` makes this code again."""
+
+    @property
+    def message_bytes(self) -> int:
+        return (self.message_bits + 7) // 8
+
+    @property
+    def redundancy_bits(self) -> int | float:
+        """n log2(q) less the message bits: a whole number whenever q is a power of two."""
+        total = self.n * float(np.log2(self.q))
+        return (int(total) if total.is_integer() else total) - self.message_bits
+
+    def __repr__(self) -> str:
+        keywords = ", ".join(f"{key}={value!r}" for key, value in {"n": self.n, **self.parameters}.items())
+        return f"{type(self).__name__}({keywords})"
+
+    def encode(self, messages: Bytes, *, threads: int | None = None) -> Bytes:
+        """Turn (rows, message_bytes) messages into (rows, n) codewords."""
+        messages = checked_matrix("messages", messages, self.message_bytes)
+        strands = np.empty((len(messages), self.n), np.uint8)
+
+        def encode_slice(rows: slice) -> None:
+            self._refuse_padding(messages[rows], rows.start)
+            self._encode_rows(messages[rows], strands[rows])
+
+        run_slices(encode_slice, len(messages), threads)
+        return strands
+
+    def decode(self, reads: Bytes | Sequences, lengths: Array | None = None, *, threads: int | None = None) -> Decoded:
+        """Correct trimmed, oriented reads: a (rows, width) matrix with the `lengths` of its rows, or `Sequences`."""
+        batch = checked_reads(reads, lengths)
+        result = Decoded.empty(len(batch), self.message_bytes)
+        run_slices(lambda rows: self._decode_rows(batch[rows], result[rows]), len(batch), threads)
+        return result
+
+    @abstractmethod
+    def _encode_rows(self, messages: Bytes, strands: Bytes) -> None:
+        """Fill `strands`, on the calling thread."""
+
+    @abstractmethod
+    def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
+        """Fill every field of `result`, on the calling thread."""
+
+    def _refuse_padding(self, messages: Bytes, first_row: int) -> None:
+        padding = (1 << (-self.message_bits % 8)) - 1
+        if padding and np.bitwise_or.reduce(messages[:, -1]) & padding:
+            row = first_row + int(np.flatnonzero(messages[:, -1] & padding)[0])
+            raise ValueError(
+                f"messages hold {self.message_bits} bits, so the last {padding.bit_length()} bits of a row are "
+                f"padding and must be 0; row {row} has one set, which would be lost"
+            )
+
+
+def checked_integer(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """`value` as a plain int, if it is a whole number in range."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if value < least or (most is not None and value > most):
+        rule = f"at least {least}" if most is None else f"from {least} to {most}"
+        raise ValueError(f"{name} must be {rule}, not {value}; the nearest is {least if value < least else most}")
+    return operator.index(value)
+
+
+def checked_matrix(name: str, matrix: Any, width: int | None = None) -> Bytes:
+    """`matrix` in the one layout that kernels take, if it is a 2-D uint8 array of that width."""
+    if not isinstance(matrix, np.ndarray) or matrix.dtype != np.uint8:
+        found = f"an array of {matrix.dtype}" if isinstance(matrix, np.ndarray) else type(matrix).__name__
+        raise TypeError(f"{name} must be a NumPy array of uint8, not {found}")
+    if matrix.ndim != 2 or (width is not None and matrix.shape[1] != width):
+        raise ValueError(f"{name} must have shape (rows, {'width' if width is None else width}), not {matrix.shape}")
+    return frozen(matrix)
+
+
+def checked_reads(reads: Any, lengths: Any = None) -> Sequences:
+    """A matrix with its row lengths, or a ragged batch, as a batch whose rows all lie inside its buffer."""
+    if isinstance(reads, Sequences):
+        if lengths is not None:
+            raise ValueError("lengths go with a matrix of reads; Sequences carry their own")
+        reads.check()
+        return reads
+    matrix = checked_matrix("reads", reads)
+    if lengths is not None:
+        rows, width = matrix.shape
+        lengths = np.asarray(lengths)
+        if lengths.size and lengths.dtype.kind not in "iu":
+            raise TypeError(f"lengths must be integers, not {lengths.dtype}")
+        if lengths.shape != (rows,):
+            raise ValueError(f"lengths must have shape ({rows},), one for each read, not {lengths.shape}")
+        if rows and (lengths.min() < 0 or lengths.max() > width):
+            row = int(np.flatnonzero((lengths < 0) | (lengths > width))[0])
+            raise ValueError(f"lengths must be from 0 to the width, {width}, but row {row} has {lengths[row]}")
+    return Sequences.from_matrix(matrix, lengths)

@@ -1,0 +1,1 @@
+"""Sequence files, tables and atomic output. Knows no code."""

@@ -1,0 +1,1 @@
+"""The JIT decorators, vector intrinsics, bit-plane steps and the thread driver."""

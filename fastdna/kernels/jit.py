@@ -1,0 +1,45 @@
+"""The one place that chooses Numba's options."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from fastdna.kernels.cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array = NDArray[Any]
+Bytes = NDArray[np.uint8]
+
+# Without reference counts a kernel cannot allocate, compiles sooner, and pays nothing to pass an array to a step.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls: serial, without the GIL, cached on disk.
+
+    The caller allocates every array, scratch space included.
+    """
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
+
+
+def step(function: Function) -> Function:
+    """Compile a small function that kernels call, inlined into each caller."""
+    return register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def routine(function: Function) -> Function:
+    """Compile a larger function that kernels call, and leave it to LLVM whether to inline it."""
+    return register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def frozen(array: Array, dtype: Any = None) -> Array:
+    """A contiguous read-only view (or copy) of a kernel's input. Any other layout would compile separately."""
+    view = np.ascontiguousarray(array, dtype).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,76 @@
+"""The thread driver. Pools last for one call, so calls are safe from several threads and after a fork."""
+
+import math
+import operator
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(threads: int | None = None) -> int:
+    """The checked `threads` argument. The default is the CPUs that affinity and cgroup quota let this process use."""
+    if threads is None:
+        allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return max(1, min([allowed, *map(math.ceil, cgroup_quotas())]))
+    if isinstance(threads, bool) or not hasattr(threads, "__index__"):
+        raise TypeError(f"threads must be an integer or None, not {threads!r}")
+    if threads < 1:
+        raise ValueError(f"threads must be at least 1, not {threads}")
+    return operator.index(threads)
+
+
+def cgroup_quotas(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> list[float]:
+    """The quotas, in CPUs, of this process's control group and its ancestors, in versions 1 and 2."""
+    quotas = []
+    with suppress(OSError):
+        for line in membership.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "cpu" not in controllers.split(","):
+                continue
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+            own = Path(group.lstrip("/"))
+            for folder in (own, *own.parents):
+                with suppress(OSError, ValueError):  # no quota reads "max" or -1
+                    words = " ".join((root / controllers / folder / name).read_text() for name in files).split()
+                    quota, period = map(int, words)
+                    if quota > 0:
+                        quotas.append(quota / period)
+    return quotas
+
+
+def run_slices(work: Callable[[slice], object], rows: int, threads: int | None, grain: int = 4096) -> None:
+    """Call `work` on slices that cover range(rows). Each starts at a multiple of `grain`, the least worth a thread."""
+    workers = 1 if threads is None and rows <= grain else thread_count(threads)
+    if workers == 1 or rows <= grain:
+        if rows:
+            work(slice(0, rows))
+        return
+    size = grain * math.ceil(rows / (4 * workers * grain))  # several slices each, in case one thread is held up
+    slices = (slice(start, min(start + size, rows)) for start in range(0, rows, size))
+    deque(map_in_order(work, slices, workers), maxlen=0)
+
+
+def map_in_order(work: Callable[[Item], Result], items: Iterable[Item], threads: int | None) -> Iterator[Result]:
+    """Like `map`, on threads, holding at most two items a thread. The first error ends it."""
+    workers = thread_count(threads)
+    if workers == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="fastdna")
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) >= 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""The stored format: layout, manifest, sealing, design rules and the outer code. Touches no file."""

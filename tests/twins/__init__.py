@@ -1,0 +1,1 @@
+"""Slow, obvious restatements of the kernels, for the tests to compare them with."""
