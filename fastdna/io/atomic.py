@@ -1,0 +1,192 @@
+"""Output that appears under its name only when complete, and never at the cost of an input."""
+
+import io
+import os
+import re
+import secrets
+import shutil
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from fastdna.errors import FastDNAError
+
+PathLike = str | os.PathLike[str]
+
+_DESCRIPTOR = re.compile(r"/dev/(stdin|stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether a path is a dash, a pipe, a device or an open descriptor: passed through once, and never replaced."""
+    if os.fspath(path) == "-" or _DESCRIPTOR.fullmatch(os.path.abspath(path)):
+        return True
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def check_output(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work is done, an output that could not or must not be written."""
+    if is_stream(path):
+        return
+    target = Path(os.path.realpath(path))
+    if not os.path.isdir(target.parent):
+        raise FastDNAError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if os.path.exists(target):
+        for source in inputs:
+            _protect_input(path, target, source)
+        if target.is_dir() and _holds(target, Path.cwd()):
+            raise FastDNAError(f"will not replace {path}, which holds the current folder; name a new file or folder")
+        if not force:
+            raise _exists(path)
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise FastDNAError(f"cannot write {path}: the folder {target.parent} is not writable")
+
+
+@contextmanager
+def atomic_output(path: PathLike, force: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the name `path` if the block ends well, and vanishes if not. Streams are written in place."""
+    if is_stream(path):
+        with _writing(_open_stream(path), path, durable=False) as file:
+            yield file
+        return
+    if os.path.isdir(path):
+        raise FastDNAError(f"cannot write the file {path}: a folder has that name")
+    check_output(path, force)
+    target = Path(os.path.realpath(path))  # through a link, as the shell's > goes
+    temporary = _beside(target)
+    try:
+        with naming_output(path):
+            descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+            with suppress(OSError):  # a private file stays private
+                os.fchmod(descriptor, target.stat().st_mode & 0o777)
+        with _writing(descriptor, path, durable=True) as file:
+            yield file
+        with naming_output(path):
+            if not force and target.exists():  # it appeared meanwhile
+                raise _exists(path)
+            os.replace(temporary, target)
+        _sync(target.parent)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def atomic_folder(path: PathLike, force: bool = False) -> Iterator[Path]:
+    """An empty folder to fill, which takes the name `path` if the block ends well, and vanishes if not."""
+    if is_stream(path):
+        raise FastDNAError(f"cannot write a folder to {_label(path)}; give the name of a new folder")
+    check_output(path, force)
+    target = Path(os.path.realpath(path))
+    temporary, replaced = _beside(target), _beside(target)
+    try:
+        with naming_output(path):
+            temporary.mkdir()
+        yield temporary
+        with naming_output(path):
+            for folder, _, names in os.walk(temporary):
+                for name in (*names, "."):
+                    _sync(Path(folder, name), strict=name != ".")
+            if target.exists():
+                if not force:
+                    raise _exists(path)
+                os.rename(target, replaced)
+            os.rename(temporary, target)
+        _sync(target.parent)
+    finally:
+        if replaced.exists() and not target.exists():  # stopped between the two renames
+            os.rename(replaced, target)
+        for leftover in (temporary, replaced):
+            shutil.rmtree(leftover, ignore_errors=True)
+            with suppress(OSError):
+                leftover.unlink()
+
+
+@contextmanager
+def naming_output(path: PathLike) -> Iterator[None]:
+    """Say which output met a failure of the system, such as a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise FastDNAError(f"cannot write {_label(path)}: {error.strerror or error}") from error
+
+
+class _NamedFile(io.FileIO):
+    """Names the output in its own errors only: those of an input read in the same block pass unchanged."""
+
+    shown_as: PathLike
+    abandoned = False
+
+    def write(self, data: Any, /) -> int:
+        if self.abandoned:
+            return len(data)
+        with naming_output(self.shown_as):
+            return super().write(data)
+
+
+@contextmanager
+def _writing(descriptor: int, path: PathLike, durable: bool) -> Iterator[BinaryIO]:
+    raw = _NamedFile(descriptor, "w", closefd=False)  # so that a writer which closes its file cannot skip the sync
+    raw.shown_as = path
+    file = io.BufferedWriter(raw, 1 << 16)
+    try:
+        yield file
+        file.close()
+        if durable:
+            with naming_output(path):
+                os.fsync(descriptor)
+    finally:
+        raw.abandoned = True  # after a failure, flushing could block on a pipe or hide the first error
+        file.close()
+        os.close(descriptor)
+
+
+def _open_stream(path: PathLike) -> int:
+    with naming_output(path):
+        if os.fspath(path) != "-":
+            return os.open(path, os.O_WRONLY | os.O_APPEND)
+        sys.stdout.flush()
+        return os.dup(1)
+
+
+def _protect_input(path: PathLike, target: Path, source: PathLike) -> None:
+    with suppress(OSError):  # a missing input is reported by its reader
+        status = os.fstat(0) if os.fspath(source) == "-" else os.stat(source)
+        if os.path.samestat(status, target.stat()):
+            raise FastDNAError(f"the output {path} is also an input; choose another name")
+        if is_stream(source):
+            return
+        if _holds(target, Path(source).resolve()) or _holds(target, Path(source).absolute().parent.resolve()):
+            raise FastDNAError(f"the output {path} holds the input {source}; choose another name")
+        if stat.S_ISDIR(status.st_mode) and _holds(Path(source), target):
+            raise FastDNAError(f"the output {path} is part of the input {source}; choose another name")
+
+
+def _holds(folder: Path, inner: Path) -> bool:
+    return any(folder.samefile(ancestor) for ancestor in (inner, *inner.parents))
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")
+
+
+def _sync(path: Path, strict: bool = False) -> None:
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        if strict:  # not every file system can sync a folder
+            raise
+
+
+def _exists(path: PathLike) -> FastDNAError:
+    return FastDNAError(f"{path} already exists; use --force to replace it")
+
+
+def _label(path: PathLike) -> str:
+    return "standard output" if os.fspath(path) == "-" else os.fspath(path)
