@@ -1,0 +1,99 @@
+"""What a command shows, all on standard error: progress on a terminal, warnings, a summary and timings."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fastdna.errors import FastDNAError
+from fastdna.jobs.budget import format_size
+
+Report = dict[str, Any]
+Progress = Callable[[str, int, int | None], None]
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def run_job(
+    job: Callable[[Progress | None], Report],
+    summary: Callable[[Report], Iterable[str]],
+    quiet: bool,
+    timings: bool = False,
+) -> Report:
+    """Run `job(progress)`, then print its warnings, the lines of its `summary`, and its timings if asked."""
+    report = None
+    try:
+        with progress_display(quiet) as progress:
+            report = job(progress)
+    except FastDNAError as error:
+        report = error.report
+        raise
+    finally:
+        if report is not None:
+            for warning in report["warnings"]:
+                say(f"fastdna: warning: {warning}")
+            if report["ok"] and not quiet:
+                say("\n".join(summary(report)))
+            if timings:
+                say("\n".join(_timing_lines(report["timings"])))
+    return report
+
+
+@contextmanager
+def progress_display(quiet: bool) -> Iterator[Progress | None]:
+    """A progress callback if standard error is a terminal. Says once if kernels are being compiled."""
+    if quiet:
+        yield None
+        return
+    from fastdna.kernels.cache import compile_listeners
+
+    def announce() -> None:
+        if announce in compile_listeners:
+            compile_listeners.remove(announce)
+            say("Compiling kernels for this machine; later runs start at once.")
+
+    compile_listeners.append(announce)
+    try:
+        if sys.stderr.isatty():
+            with _progress_bar() as progress:
+                yield progress
+        else:
+            yield None
+    finally:
+        if announce in compile_listeners:
+            compile_listeners.remove(announce)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.BarColumn(), bars.TextColumn("{task.description}", markup=False), bars.TimeElapsedColumn()
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def show(label: str, done: int, total: int | None) -> None:
+            if label not in tasks:  # a new stage takes over the one line
+                for task in tasks.values():
+                    bar.remove_task(task)
+                tasks.clear()
+                tasks[label] = bar.add_task("", total=total)
+            count = f"{done:,}" if total is None else f"{done:,} of {total:,}"
+            bar.update(tasks[label], completed=done, description=f"{count} {label}")
+
+        yield show
+
+
+def _timing_lines(timings: Report) -> Iterator[str]:
+    yield f"{'stage':<16}{'seconds':>9}{'handled':>16}  {'unit':<9}{'a second':>15}"
+    for stage in timings["stages"]:
+        yield (
+            f"{stage['stage']:<16}{stage['seconds']:>9.3f}{stage['items']:>16,}  "
+            f"{stage['unit']:<9}{stage['per_second'] or 0:>15,}"
+        )
+    peak = timings["peak_memory_bytes"]
+    memory = f", peak memory {format_size(peak)}" if peak else ""
+    yield f"{timings['seconds']:.2f} s on the clock{memory}. Stage seconds add up over threads."
