@@ -1,0 +1,173 @@
+"""Machine instructions that Numba does not offer, in portable LLVM IR. Only kernels can call them.
+
+Loads and stores take a contiguous uint8 array and an offset in bytes, need no alignment, and are little-endian. They
+check their bounds only under NUMBA_BOUNDSCHECK, except the `clipped` ones, which always stop at the array's end.
+Vectors take Python's operators: see `fastdna.kernels.vectors`.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from fastdna.kernels.vectors import VectorType, as_vector, call_llvm, constant, repeated
+
+VECTOR_BYTES = 32
+BYTE_VECTOR = VectorType(types.uint8, VECTOR_BYTES)
+_INDEX = ir.IntType(64)
+
+
+def _bit_operation(name: str, *flags: Any, counts: bool) -> Any:
+    """An operation on an integer at its own width, or on each element of a vector. An integer's count is an int64."""
+
+    def operation(typing: Any, value: Any) -> Any:
+        if not isinstance(value, types.Integer | VectorType):
+            return None
+        value = types.unliteral(value)
+        widens = counts and isinstance(value, types.Integer)
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            result = call_llvm(builder, name, values[0].type, values[0], *flags)
+            return builder.zext(result, _INDEX) if widens else result
+
+        return (types.int64 if widens else value)(value), emit
+
+    return intrinsic(operation)
+
+
+popcount = _bit_operation("ctpop", counts=True)
+leading_zeros = _bit_operation("ctlz", cgutils.false_bit, counts=True)  # of zero: the width
+trailing_zeros = _bit_operation("cttz", cgutils.false_bit, counts=True)  # of zero: the width
+byte_swap = _bit_operation("bswap", counts=False)
+reverse_bits = _bit_operation("bitreverse", counts=False)
+
+
+def _is_buffer(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.uint8 and array.layout == "C"
+
+
+def _locate(context: Any, builder: Any, signature: Any, values: Any, checked_bytes: int = 0) -> tuple[Any, Any]:
+    """The address of array[offset], and the number of bytes from there to the array's end."""
+    array, offset = context.make_array(signature.args[0])(context, builder, values[0]), values[1]
+    if checked_bytes and context.enable_boundscheck:
+        for index in (offset, builder.add(offset, _INDEX(checked_bytes - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.gep(array.data, [offset]), builder.sub(array.nitems, offset)
+
+
+def _size(kind: Any) -> int:
+    return VECTOR_BYTES if kind == BYTE_VECTOR else kind.bitwidth // 8
+
+
+def _load(kind: Any) -> Any:
+    def load(typing: Any, array: Any, offset: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            address, _ = _locate(context, builder, signature, values, _size(kind))
+            return builder.load(builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=1)
+
+        return (kind(array, types.int64), emit) if _is_buffer(array) else None
+
+    return intrinsic(load)
+
+
+def _store(kind: Any) -> Any:
+    def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            address, _ = _locate(context, builder, signature, values, _size(kind))
+            builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=1)
+
+        return (types.void(array, types.int64, kind), emit) if _is_buffer(array) and array.mutable else None
+
+    return intrinsic(store)
+
+
+load_u32, store_u32 = _load(types.uint32), _store(types.uint32)
+load_u64, store_u64 = _load(types.uint64), _store(types.uint64)
+load_vector, store_vector = _load(BYTE_VECTOR), _store(BYTE_VECTOR)
+
+
+def _copy_remainder(builder: Any, target: Any, source: Any, room: Any) -> None:
+    cgutils.raw_memcpy(builder, target, source, call_llvm(builder, "smax", _INDEX, room, _INDEX(0)), 1)
+
+
+def _locate_clipped(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
+    """As `_locate`, with a branch on whether a whole vector fits."""
+    address, room = _locate(context, builder, signature, values)
+    branch = builder.if_else(builder.icmp_signed(">=", room, _INDEX(VECTOR_BYTES)), likely=True)
+    return builder.bitcast(address, BYTE_VECTOR.llvm.as_pointer()), room, branch
+
+
+@intrinsic
+def load_clipped(typing: Any, array: Any, offset: Any) -> Any:
+    """The vector at `offset` >= 0, with zeros for any bytes past the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result, staged = (cgutils.alloca_once(builder, BYTE_VECTOR.llvm) for _ in range(2))
+        address, room, branch = _locate_clipped(context, builder, signature, values)
+        with branch as (whole, part):
+            with whole:
+                builder.store(builder.load(address, align=1), result)
+            with part:
+                builder.store(constant(BYTE_VECTOR.llvm, 0), staged)
+                _copy_remainder(builder, staged, address, room)
+                builder.store(builder.load(staged), result)
+        return builder.load(result)
+
+    return (BYTE_VECTOR(array, types.int64), emit) if _is_buffer(array) else None
+
+
+@intrinsic
+def store_clipped(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Store as much of a vector at `offset` >= 0 as lies inside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        staged = cgutils.alloca_once(builder, BYTE_VECTOR.llvm)
+        address, room, branch = _locate_clipped(context, builder, signature, values)
+        with branch as (whole, part):
+            with whole:
+                builder.store(values[2], address, align=1)
+            with part:
+                builder.store(values[2], staged)
+                _copy_remainder(builder, address, staged, room)
+
+    return (types.void(array, types.int64, BYTE_VECTOR), emit) if _is_buffer(array) and array.mutable else None
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Ask for the cache line of array[offset]. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, _ = _locate(context, builder, signature, values)
+        options = [cgutils.int32_t(option) for option in (0, 3, 1)]  # to read, into every level, as data
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        builder.call(cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0"), [address, *options])
+
+    return (types.void(array, types.int64), emit) if _is_buffer(array) else None
+
+
+@intrinsic
+def equal_mask(typing: Any, vector: Any, other: Any) -> Any:
+    """A uint64 whose bit i tells whether byte i of `vector` equals `other`: a byte, or byte i of another vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        equal = builder.icmp_unsigned("==", values[0], as_vector(context, builder, values[1], other, BYTE_VECTOR))
+        return builder.zext(builder.bitcast(equal, ir.IntType(VECTOR_BYTES)), _INDEX)
+
+    return (types.uint64(vector, other), emit) if vector == BYTE_VECTOR else None
+
+
+@intrinsic
+def spread_bits(typing: Any, bits: Any) -> Any:
+    """The mask whose byte i is set where bit i of `bits` is: the inverse of `top_bits`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Spelt out, because LLVM takes a vector of single bits apart where the CPU has no mask registers.
+        copies = builder.bitcast(repeated(builder, values[0], VECTOR_BYTES // 4), BYTE_VECTOR.llvm)
+        sources = [i // 8 + i // 16 * 16 for i in range(VECTOR_BYTES)]  # each half draws on its own copy
+        spread = builder.shuffle_vector(copies, copies, ir.VectorType(cgutils.int32_t, VECTOR_BYTES)(sources))
+        own_bit = BYTE_VECTOR.llvm([1 << i % 8 for i in range(VECTOR_BYTES)])
+        return builder.sext(builder.icmp_unsigned("==", builder.and_(spread, own_bit), own_bit), BYTE_VECTOR.llvm)
+
+    return BYTE_VECTOR(types.uint32), emit
