@@ -1,0 +1,156 @@
+"""Steps on words held one symbol a byte, for the codes that add and compare symbols instead of bits.
+
+Words live in `scratch_words`, whose slack lets a step run a whole vector past the end. Indices start at 0, and
+syndromes weigh from 1. Signature bit i tells whether symbol i is at least symbol i - 1, and weighs i.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastdna.codes.base import Status
+from fastdna.kernels.intrinsics import (
+    VECTOR_BYTES,
+    equal_mask,
+    load_clipped,
+    load_u32,
+    load_vector,
+    popcount,
+    store_clipped,
+    store_u32,
+    store_vector,
+    trailing_zeros,
+)
+from fastdna.kernels.jit import Bytes, routine, step
+from fastdna.kernels.vectors import top_bits, where
+
+CLEAN, SUBSTITUTION, DELETION, INSERTION, FAILED = (status.value for status in Status)
+widen: Callable[[Any], Any] = np.int64
+_A, _T, _C, _G = b"ATCG"
+_NO_BASE = 4
+_FOUR_PAIRS = 1 | 1 << 10 | 1 << 20 | 1 << 30  # a product with this moves four bit pairs between a byte and a u32
+
+
+def scratch_words(count: int, n: int) -> Bytes:
+    """Room for `count` words of up to n + 1 symbols."""
+    return np.zeros((count, n + 1 + 2 * VECTOR_BYTES), np.uint8)
+
+
+@step
+def copy_symbols(source: Bytes, start: int, target: Bytes, target_start: int, count: int) -> None:
+    for i in range(0, count, VECTOR_BYTES):
+        store_vector(target, target_start + i, load_clipped(source, start + i))
+
+
+@step
+def read_letters(data: Bytes, start: int, length: int, received: Bytes, read: Bytes) -> None:
+    """A, T, C, G become 0..3. Any other byte is 0 in `read`, to compute with, and equals no symbol in `received`."""
+    for i in range(0, length, VECTOR_BYTES):
+        upper = load_clipped(data, start + i) & 0xDF
+        symbols = ((upper == _T) & 1) | ((upper == _C) & 2) | ((upper == _G) & 3)
+        store_vector(read, i, symbols)
+        store_vector(received, i, where((symbols == 0) & (upper != _A), _NO_BASE, symbols))
+
+
+@step
+def write_letters(word: Bytes, length: int, data: Bytes, start: int) -> None:
+    """The last vector may spill into what follows in `data`, so write rows in order."""
+    for i in range(0, length, VECTOR_BYTES):
+        symbols = load_vector(word, i)
+        store_clipped(data, start + i, where(symbols >= 2, where(symbols == 2, _C, _G), where(symbols == 0, _A, _T)))
+
+
+@step
+def unpack_pairs(packed: Bytes, word: Bytes) -> None:
+    for i in range(len(packed)):
+        store_u32(word, 4 * i, (widen(packed[i]) * _FOUR_PAIRS >> 6) & 0x03030303)
+
+
+@step
+def pack_pairs(word: Bytes, length: int, packed: Bytes) -> None:
+    for i in range(len(packed)):
+        packed[i] = widen(load_u32(word, 4 * i)) * _FOUR_PAIRS >> 24
+    packed[-1] &= 0xFF << 2 * (-length % 4)
+
+
+@step
+def add_bits(sums: tuple[int, int], bits: int, offset: int, length: int) -> tuple[int, int]:
+    """Add to a (weight, syndrome) the 64 bits of a word from `offset`, less any past its `length`."""
+    bits &= ~(-2 << min(length - offset - 1, 63))
+    weight = popcount(bits)
+    syndrome = (offset + 1) * weight
+    for power, places in enumerate(_PLACES):
+        syndrome += popcount(bits & places) << power
+    return sums[0] + weight, sums[1] + syndrome
+
+
+_PLACES = tuple(~sum(1 << i for i in range(64) if not i >> power & 1) for power in range(6))
+"""For each power of two, the bits of an int64 whose index holds that power."""
+
+
+@step
+def joined_bits(first: Bytes, second: Bytes) -> int:
+    """The top bits of two vectors in a row."""
+    return widen(top_bits(first)) | widen(top_bits(second)) << VECTOR_BYTES
+
+
+@step
+def signature_sums(word: Bytes, length: int) -> tuple[int, int]:
+    """The weight and the syndrome of the signature."""
+    sums = 0, 0
+    for i in range(0, length - 1, 64):
+        first = load_vector(word, i + 1) >= load_vector(word, i)
+        second = load_vector(word, i + 33) >= load_vector(word, i + 32)
+        sums = add_bits(sums, joined_bits(first, second), i, length - 1)
+    return sums
+
+
+@step
+def signature_change(read: Bytes, length: int, grown: int, place: int, symbol: int, later: int) -> tuple[int, int]:
+    """How the signature's (weight, syndrome) changes when an indel is undone at `place`.
+
+    If the read has `grown` by 1, its `symbol` there goes; if by -1, `symbol` is put there. `later` is the weight of
+    the read's signature bits after `place`: they all move by one.
+    """
+    after = place + (grown > 0)
+    left = widen(place > 0 and symbol >= read[place - 1])
+    right = widen(after < length and read[after] >= symbol)
+    joined = widen(place > 0 and after < length and read[after] >= read[place - 1])
+    moved = later - right if grown > 0 else later
+    return -grown * (left + right - joined), -grown * (place * (left - joined) + (place + 1) * right + moved)
+
+
+@step
+def undo_indel(read: Bytes, length: int, grown: int, place: int, symbol: int, word: Bytes) -> None:
+    copy_symbols(read, 0, word, 0, length)
+    word[place] = symbol
+    after = place + (grown > 0)
+    copy_symbols(read, after, word, after - grown, length - after)
+
+
+@step
+def _agreement(first: Bytes, i: int, second: Bytes, j: int, count: int) -> int:
+    """For how many of `count` symbols first[i:] and second[j:] agree."""
+    for offset in range(0, count, VECTOR_BYTES):
+        same = trailing_zeros(~equal_mask(load_vector(first, i + offset), load_vector(second, j + offset)))
+        if same < VECTOR_BYTES:
+            return min(offset + same, count)
+    return count
+
+
+@routine
+def edit_between(word: Bytes, n: int, received: Bytes, length: int) -> tuple[int, int]:
+    """The status and leftmost position of the one edit that turns `word` into `received`, of length n - 1 to n + 1."""
+    place = _agreement(word, 0, received, 0, min(n, length))
+    if place == n == length:
+        return CLEAN, -1
+    i, j = place + (length <= n), place + (length >= n)
+    if _agreement(word, i, received, j, n - i) < n - i:
+        return FAILED, -1
+    if length == n:
+        return SUBSTITUTION, place
+    symbol = word[place] if length < n else received[place]
+    while place > 0 and word[place - 1] == symbol:
+        place -= 1
+    return (DELETION if length < n else INSERTION), place
