@@ -1,0 +1,17 @@
+"""The paper's Encoder A: an edit of a strand is at most one edit of each of its two planes."""
+
+from fastdna.codes.base import checked_integer
+from fastdna.codes.levenshtein import SyndromeCode, levenshtein_positions
+from fastdna.kernels.planes import LONGEST
+
+
+class EditCode(SyndromeCode):
+    """Strands whose planes are both Levenshtein words of class `a`. The redundancy is 2 ceil(log n) + 2 bits."""
+
+    name = "edit"
+    corrects = "one insertion, deletion or substitution"
+    dna = True
+
+    def __init__(self, n: int, *, a: int = 0) -> None:
+        n = checked_integer("n", n, 4, LONGEST)
+        super().__init__(n, 2, levenshtein_positions(n), 2 * n, a)
