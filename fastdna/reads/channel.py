@@ -8,6 +8,7 @@ import numpy as np
 from fastdna.errors import UsageError
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 from fastdna.kernels.sequences import Sequences
+from fastdna.reads.bases import LETTERS, ZERO, copy_backward, copy_forward
 
 OVERRUN = 100
 """How far a single read with adapters runs past its oligo."""
@@ -150,12 +151,6 @@ def _other_base(base: int, u: float) -> int:
 
 
 @routine
-def _copy(source: Bytes, target: Bytes, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
-
-
-@routine
 def _add_junk(state: np.uint64, most: int, target: Bytes, size: int) -> tuple[np.uint64, int]:
     state, u = _draw(state)
     for _ in range(int(u * (most + 1))):
@@ -172,7 +167,7 @@ def _damage(state: np.uint64, strand: Bytes, thresholds: Thresholds, target: Byt
     at = 0
     while at < len(strand):
         state, run = _clean_run(state, thresholds, len(strand) - at)
-        _copy(strand[at:], target[size:], run)
+        copy_forward(strand, at, run, target, size, LETTERS)
         at, size = at + run, size + run
         if at == len(strand):
             break
@@ -205,14 +200,6 @@ def _miscall(state: np.uint64, read: Bytes, qualities: Bytes, thresholds: Thresh
     return state
 
 
-@routine
-def _opposite(source: Bytes, target: Bytes, count: int) -> None:
-    for i in range(count):
-        base = source[np.uint64(count - 1 - i)]
-        # A ^ T = 21 and C ^ G = 4. Of the four, C and G have bit 1 set; so has N, which stays.
-        target[i] = base ^ (0 if base & 8 else 4 if base & 2 else 21)
-
-
 @kernel
 def _sequence(
     pool: Bytes, pool_starts: Array, pool_lengths: Array,
@@ -225,13 +212,13 @@ def _sequence(
     for row in range(len(starts)):
         state = scramble(scramble(seed) + scramble(~np.uint64(first_read + row)))
         strand = pool[pool_starts[row] : pool_starts[row] + pool_lengths[row]]
-        state, size = _add_junk(state, junk, molecule, np.int64(0))
+        state, size = _add_junk(state, junk, molecule, ZERO)
         state, size = _damage(state, strand, errors[0], molecule[: molecule_room[row] - junk], size)
         state, size = _add_junk(state, junk, molecule, size)
         state, u = _draw(state)
         flipped = u < reverse
         if flipped or paired_length:
-            _opposite(molecule, opposite, size)
+            copy_backward(molecule, ZERO, size, opposite, ZERO, LETTERS)
         for mate in range(len(data)):
             read = data[mate][starts[row] :]
             length = size
@@ -240,7 +227,7 @@ def _sequence(
                 length = min(length, size + tails.shape[1])
             elif paired_length:
                 length = min(size, paired_length)
-            _copy(scratch[mate ^ flipped], read, min(size, length))
+            copy_forward(scratch[mate ^ flipped], ZERO, min(size, length), read, ZERO, LETTERS)
             for i in range(size, length):
                 read[i] = tails[mate, i - size]
             if paired_length:

@@ -68,7 +68,7 @@ def _permute(index: int, size: int, side: int, keys: Array) -> int:
         left, right = divmod(index, side)
         for key in keys:
             mask = (scramble(np.uint64(right) + key) >> np.uint64(32)) * np.uint64(side) >> np.uint64(32)
-            left, right = right, left + np.int64(mask)
+            left, right = right, left + int(np.int64(mask))
             right -= side * (right >= side)
         index = left * side + right
         if index < size:

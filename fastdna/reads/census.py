@@ -1,0 +1,169 @@
+"""The k-mers of a sample of reads, and the sequences that many of its strands share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdna.kernels.jit import Array
+from fastdna.kernels.sequences import Sequences
+from fastdna.reads.bases import AS_DNA
+
+K = 10
+_KMERS = 4**K
+_NO_KMER = _KMERS
+_NO_BASE = 4
+_CODES = np.array(["ACGT".find(chr(letter)) % 5 for letter in AS_DNA], np.uint8)
+_CONSERVED = 0.6  # a flank's next base has at least this share even in very noisy reads; an insert's has 1/4
+_LONGEST_FLANK = 64
+_LONGEST_READ = 100_000
+_MOST_WALKS = 24
+
+
+class Opener(NamedTuple):
+    """A sequence that an insert may follow, known by its last k-mer."""
+
+    kmer: int
+    text: str
+    """The whole of it, where the user gave it."""
+    trust: float
+    weight: float
+    rows: Array
+    ends: Array
+    """With `rows`, each occurrence."""
+    starts: Array
+    """For each row, the place after the first occurrence, or -1."""
+
+
+class Census:
+    """Rows are an even choice of the reads, about `bases` in all, and then their reverse complements.
+
+    A read's weight is one over the copies of its strand, so that an abundant strand does not pass for a flank.
+    """
+
+    def __init__(self, sample: Sequences, bases: int) -> None:
+        width = int(np.clip(np.quantile(sample.lengths, 0.98), K, _LONGEST_READ))
+        self.reads = min(len(sample), max(bases // width, 32))
+        chosen = sample[np.random.default_rng(0).permutation(len(sample))[: self.reads]]
+        chosen = Sequences(chosen.data, chosen.starts, np.minimum(chosen.lengths, width))
+        self.lengths = np.tile(chosen.lengths, 2)
+        forward = _CODES[chosen.to_matrix(width)]
+        places = chosen.lengths[:, None] - 1 - np.arange(width)
+        backward = np.take_along_axis(forward, places, 1)  # places past the start wrap into the padding
+        self._bases = np.concatenate([forward, np.where(backward == _NO_BASE, _NO_BASE, 3 - backward)])
+        self._kmers = _kmers(self._bases)
+
+        # Most of a read is insert, so one of its rarer k-mers tells the copies, even if errors have made a few unique.
+        seen = np.bincount(self._kmers.ravel(), minlength=_KMERS + 1)
+        seen[_NO_KMER] = len(self._kmers) << 20
+        ranked = np.sort(seen[self._kmers[: self.reads]], axis=1)
+        copies = ranked[np.arange(self.reads), np.maximum(chosen.lengths - K, 0) * 2 // 5]
+        by_chance = self._kmers.size / _KMERS
+        self.weights = np.tile(1 / np.maximum(copies - 2 * by_chance, 1), 2)
+        self.total = float(self.weights[: self.reads].sum())
+        self._counts = np.bincount(self._kmers.ravel(), np.repeat(self.weights, self._kmers.shape[1]), _KMERS + 1)
+        self._counts[_NO_KMER] = 0
+        self._least = max(0.005 * self.total, min(4, self.total / 2)) + 6 * by_chance
+
+    def openers(self) -> list[Opener]:
+        """The ends of walks from the commonest k-mers, each following the next base while most reads agree on it."""
+        seeds = np.flatnonzero(self._counts >= self._least)
+        seeds = seeds[np.argsort(-self._counts[seeds], kind="stable")[:2000]]
+        visited: set[int] = set()
+        openers: list[Opener] = []
+        for kmer in seeds.tolist():
+            heaviest = self._counts[kmer]
+            while kmer not in visited and len(openers) < _MOST_WALKS:
+                visited.add(kmer)
+                following, share, going_on = self._next(kmer)
+                if going_on < 0.2:
+                    break  # the reads end here
+                if share < _CONSERVED:
+                    if self._counts[kmer] >= max(heaviest / 4, self._least) and not self._echoes(kmer):
+                        openers.append(self._opener(kmer, ""))
+                    break
+                kmer = following
+        return openers
+
+    def opener_of(self, text: str) -> Opener | None:
+        """The opener that ends as `text` does, if any read holds it."""
+        kmers = _kmers(_CODES[np.frombuffer(text.rjust(K, "N").encode(), np.uint8)][None])
+        return self._opener(int(kmers[0, -1]), text) if self._counts[kmers[0, -1]] else None
+
+    def closings(self, opener: Opener, earliest: Array) -> Array:
+        """For each row, where the opener's reverse complement first begins, from `earliest` on; or -1."""
+        rows = (opener.rows + self.reads) % (2 * self.reads)
+        places = self.lengths[rows] - opener.ends  # descending within a row, so the first is written last
+        later = places >= earliest[rows]
+        closings = np.full(len(self.lengths), -1)
+        closings[rows[later]] = places[later]
+        return closings
+
+    def conserved(self, rows: Array, places: Array, direction: int) -> tuple[str, Array]:
+        """The bases that the rows share from `places` onward, in the order met.
+
+        At a fork, such as between two orientations, it follows the commoner branch. It also returns the rows on it.
+        """
+        text, branch = "", rows
+        while len(text) < _LONGEST_FLANK:
+            column = self._column(rows, places + direction * len(text))
+            votes = np.bincount(column, self.weights[rows], _NO_BASE + 1)
+            base, voters = int(votes[:_NO_BASE].argmax()), votes[:_NO_BASE].sum()
+            # A share must stand 3.5 deviations above the quarter that chance gives.
+            if voters < 0.6 * votes.sum() or votes[base] <= max(0.42 * voters, voters / 4 + 1.5 * voters**0.5):
+                break
+            if votes[base] < 0.7 * voters:
+                branch = branch[self._column(branch, places + direction * len(text)) == base]
+            text, rows = text + "ACGT"[base], rows[column == base]
+        return text, branch
+
+    def commonest_base(self, rows: Array, places: Array) -> str:
+        return "ACGT"[np.bincount(self._column(rows, places), self.weights[rows], _NO_BASE)[:_NO_BASE].argmax()]
+
+    def _column(self, rows: Array, places: Array) -> Array:
+        places = places[rows]
+        inside = (places >= 0) & (places < self._bases.shape[1])
+        return np.where(inside, self._bases[rows, places * inside], _NO_BASE)
+
+    def _next(self, kmer: int) -> tuple[int, float, float]:
+        """The commonest k-mer to follow, its share of those that do, and their weight as a share of this one's."""
+        first = kmer * 4 % _KMERS
+        counts = self._counts[first : first + 4].tolist()
+        most, total = max(counts), sum(counts)
+        return first + counts.index(most), most / total if total else 0.0, total / max(self._counts[kmer], 1e-9)
+
+    def _echoes(self, kmer: int) -> bool:
+        """Whether a k-mer is only a misreading of a much commoner one, or lies just past that one's end."""
+        near = [kmer ^ (change << 2 * place) for place in range(K) for change in (1, 2, 3)]
+        for place in range(K):
+            before, after = divmod(kmer, 4**place)
+            near += [(base * _KMERS // 4 + before // 4 * 4**place + after) for base in range(4)]  # an insertion
+            near += [((before * 4 + base) * 4**place + after) % _KMERS for base in range(4)]  # a deletion
+        if self._counts[near].max() > 2 * self._counts[kmer]:
+            return True
+        earlier = np.array([kmer])
+        for _ in range(3):
+            earlier = (earlier[:, None] // 4 + np.arange(4) * (_KMERS // 4)).ravel()
+        return bool(self._counts[earlier].max() > 8 * self._counts[kmer])
+
+    def _opener(self, kmer: int, text: str) -> Opener:
+        rows, columns = np.divmod(np.flatnonzero(self._kmers.ravel() == kmer), self._kmers.shape[1])
+        starts = np.full(len(self.lengths), -1)
+        starts[rows[::-1]] = columns[::-1] + K
+        # After a fork between two flanks, unlike at an insert, the reads go on agreeing.
+        agreement, following = 1.0, kmer
+        for _ in range(4):
+            following, share, _ = self._next(following)
+            agreement *= share
+        return Opener(kmer, text, 0.3 if agreement > 0.2 else 1.0, self._counts[kmer], rows, columns + K, starts)
+
+
+def _kmers(bases: Array) -> Array:
+    """The k-mer that starts at each place of each row."""
+    width = bases.shape[1] - K + 1
+    kmers, unknown = np.zeros((len(bases), width), np.int32), np.zeros((len(bases), width), np.uint8)
+    for i in range(K):
+        kmers <<= 2
+        kmers |= bases[:, i : i + width]
+        unknown |= bases[:, i : i + width]
+    kmers[unknown >= _NO_BASE] = _NO_KMER
+    return kmers

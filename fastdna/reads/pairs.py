@@ -1,0 +1,217 @@
+"""Merge the mates of paired reads where they overlap.
+
+The second mate is turned to the first one's strand. On *diagonal* d, its base j lies under the first mate's base j + d.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdna.kernels.intrinsics import VECTOR_BYTES, load_vector, popcount, store_vector, trailing_zeros
+from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
+from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.vectors import maximum, minimum, top_bits, where
+from fastdna.reads.bases import GRADES, LETTERS, ZERO, copy_backward, copy_forward, is_base
+
+LONGEST_MATE = 2048
+"""Longer reads are not Illumina's, and are left unmerged."""
+
+# Scores are bits against chance. An overlap needs 11 clean bases; one of 32 ends the search.
+_MATCH, _MISMATCH, _GAP = 2, 5, 8
+_ENOUGH, _CERTAIN = 22, 64
+_SEED, _LONGEST_GAP = 8, 3
+_WORST, _UNKNOWN = ord("!") + 2, ord("I")
+_FIRST, _SECOND, _FIRST_QUALITY, _SECOND_QUALITY = range(4)  # the rows of the scratch space
+_ONE = np.uint64(1)
+
+Overlap = tuple[int, int, int, int]
+"""Score; the diagonals before and after an indel, equal if there is none; and its place in the first mate."""
+
+
+class Merged(NamedTuple):
+    """A row for each pair: the whole fragment where `merged`, and otherwise the first mate."""
+
+    sequences: Sequences
+    merged: Array
+
+
+def merge_pairs(first: Sequences, second: Sequences) -> Merged:
+    """Join each pair, without the adapters that mates read past a short fragment.
+
+    Where the mates differ the better quality wins, and then the mate that read the base sooner. The result has
+    qualities if both mates do.
+    """
+    first.check()
+    second.check()
+    if len(first) != len(second):
+        raise ValueError(f"pairs need as many first mates as second, not {len(first)} and {len(second)}")
+    graded = first.quality_starts is not None and second.quality_starts is not None
+    mates = [
+        (mate.data, mate.starts, mate.lengths, mate.starts if mate.quality_starts is None else mate.quality_starts)
+        for mate in (first, second)
+    ]
+    room = int(first.lengths.sum() + second.lengths.sum()) + VECTOR_BYTES
+    data, lengths, merged = np.empty(2 * room, np.uint8), np.empty(len(first), np.int64), np.empty(len(first), bool)
+    scratch = np.zeros((4, LONGEST_MATE + 2 * VECTOR_BYTES), np.uint8)
+    _merge(mates[0], mates[1], graded, scratch, data[:room], data[room:], lengths, merged)
+    starts = np.cumsum(lengths) - lengths
+    return Merged(Sequences(data, starts, lengths, starts + room if graded else None), merged)
+
+
+def looks_interleaved(sample: Sequences) -> bool:
+    """Whether rows 0 and 1, 2 and 3, and so on are mates, judged by overlap. The sample must begin its file."""
+    pairs = min(len(sample) // 2, 1000)
+    if not pairs:
+        return False
+    even, odd = sample[: 2 * pairs : 2], sample[1 : 2 * pairs : 2]
+    if (within := merge_pairs(even, odd).merged.mean()) < 0.2:
+        return False
+    # Single reads sorted by strand overlap their neighbours too, but as often across pairs as within them.
+    across = merge_pairs(odd[:-1], even[1:]).merged.sum() / pairs
+    return bool(within >= 0.8 or within > 3 * across)
+
+
+@routine
+def _score(scratch: Bytes, diagonal: int, begin: int, end: int) -> tuple[int, int]:
+    """The score and mismatches of the first mate's bases `begin` to `end`. N says nothing either way."""
+    matches = mismatches = 0
+    for at in range(begin, end, VECTOR_BYTES):
+        one, two = load_vector(scratch[_FIRST], at), load_vector(scratch[_SECOND], at - diagonal)
+        known = top_bits(is_base(one) & is_base(two)) & (_ONE << np.uint64(min(end - at, VECTOR_BYTES))) - _ONE
+        same = top_bits(one == two)
+        matches += popcount(known & same)
+        mismatches += popcount(known & ~same)
+    return _MATCH * matches - _MISMATCH * mismatches, mismatches
+
+
+@step
+def _gain(one: int, two: int) -> int:
+    return _MATCH if one == two else -_MISMATCH
+
+
+@routine
+def _with_indel(scratch: Bytes, size: int, other_size: int, before: int, after: int) -> Overlap:
+    """The best overlap that leaves one diagonal for another."""
+    first, second = scratch[_FIRST], scratch[_SECOND]
+    skipped = max(after - before, 0)  # bases of the first mate that the second lacks
+    begin, end = max(before, after - skipped, 0), min(size, other_size + after, other_size + before + skipped)
+    score = _score(scratch, after, begin + skipped, end)[0] - _GAP - abs(after - before)
+    best = (0, before, after, begin)
+    for at in range(begin, end - skipped - 1):
+        score += _gain(first[at], second[at - before]) - _gain(first[at + skipped], second[at + skipped - after])
+        if score > best[0]:
+            best = (score, before, after, at + 1)
+    return best
+
+
+@routine
+def _overlap_near(scratch: Bytes, size: int, other_size: int, diagonal: int) -> Overlap:
+    begin = max(diagonal, 0)
+    score, mismatches = _score(scratch, diagonal, begin, min(size, other_size + diagonal))
+    best = (score, diagonal, diagonal, begin)
+    if mismatches >= 3:
+        for shift in range(-_LONGEST_GAP, _LONGEST_GAP + 1):
+            for side in range(2 if shift else 0):
+                found = _with_indel(scratch, size, other_size, diagonal + shift * side, diagonal + shift * (1 - side))
+                if found[0] > best[0]:
+                    best = found
+    return best
+
+
+@routine
+def _find_overlap(scratch: Bytes, size: int, other_size: int) -> Overlap:
+    """Look for pieces of the second mate in the first, working inward: one of its ends must lie in the overlap."""
+    first, second = scratch[_FIRST], scratch[_SECOND]
+    best, tried = (0, 0, 0, 0), size
+    for seed in range(other_size // _SEED):
+        piece = seed // 2 * _SEED if seed % 2 == 0 else other_size - (seed // 2 + 1) * _SEED
+        for at in range(0, size - _SEED + 1, VECTOR_BYTES):
+            equal = load_vector(first, at) == second[piece]
+            for i in range(1, _SEED):
+                equal &= load_vector(first, at + i) == second[piece + i]
+            hits = top_bits(equal)
+            while hits:
+                place = at + trailing_zeros(hits)
+                hits &= hits - _ONE
+                if place + _SEED > size or place - piece == tried:
+                    continue
+                tried = place - piece
+                found = _overlap_near(scratch, size, other_size, tried)
+                if found[0] >= _CERTAIN:
+                    return found
+                if found[0] > best[0]:
+                    best = found
+    return best
+
+
+@routine
+def _blend(scratch: Bytes, diagonal: int, begin: int, end: int, favour: int, out: tuple[Bytes, Bytes], at: int) -> int:
+    """Write the better of the two bases for `begin` to `end`, with ties to mate `favour`. May spill a vector."""
+    for i in range(begin, end, VECTOR_BYTES):
+        one, two = load_vector(scratch[_FIRST], i), load_vector(scratch[_SECOND], i - diagonal)
+        one_grade = load_vector(scratch[_FIRST_QUALITY], i) & is_base(one)
+        two_grade = load_vector(scratch[_SECOND_QUALITY], i - diagonal) & is_base(two)
+        first_wins = one_grade >= two_grade if favour == _FIRST else one_grade > two_grade
+        better, worse = maximum(one_grade, two_grade), minimum(one_grade, two_grade)
+        grade = where((one == two) | (worse == 0), better, better - worse + ord("!"))
+        store_vector(out[0], at + i - begin, where(first_wins, one, two))
+        store_vector(out[1], at + i - begin, maximum(grade, _WORST))
+    return at + max(end - begin, 0)
+
+
+@routine
+def _take(scratch: Bytes, mate: int, begin: int, end: int, out: tuple[Bytes, Bytes], at: int) -> int:
+    for i in range(begin, end, VECTOR_BYTES):
+        store_vector(out[0], at + i - begin, load_vector(scratch[mate], i))
+        store_vector(out[1], at + i - begin, load_vector(scratch[_FIRST_QUALITY + mate], i))
+    return at + max(end - begin, 0)
+
+
+@routine
+def _join(scratch: Bytes, size: int, other_size: int, overlap: Overlap, out: tuple[Bytes, Bytes], at: int) -> int:
+    _, before, after, indel = overlap
+    first, second = ZERO + _FIRST, ZERO + _SECOND
+    begin, end, resume = max(before, 0), min(size, other_size + after), indel + max(after - before, 0)
+    middle = (begin + end) // 2
+    at = _take(scratch, first, ZERO, begin, out, at)
+    at = _blend(scratch, before, begin, min(indel, middle), first, out, at)
+    at = _blend(scratch, before, middle, indel, second, out, at)
+    if indel < middle:  # which mate has the indel is unknown, but either choice leaves at most that one edit
+        at = _take(scratch, first, indel, resume, out, at)
+    else:
+        at = _take(scratch, second, indel - before, resume - after, out, at)
+    at = _blend(scratch, after, resume, middle, first, out, at)
+    at = _blend(scratch, after, max(resume, middle), end, second, out, at)
+    return _take(scratch, second, end - after, other_size, out, at)
+
+
+Mate = tuple[Bytes, Array, Array, Array]
+
+
+@kernel
+def _merge(
+    first: Mate, second: Mate, graded: bool, scratch: Bytes, bases: Bytes, grades: Bytes, lengths: Array, merged: Array
+) -> None:
+    data, starts, sizes, quality_starts = first
+    other_data, other_starts, other_sizes, other_quality_starts = second
+    for i in range(scratch.shape[1]):
+        scratch[_FIRST_QUALITY, i] = scratch[_SECOND_QUALITY, i] = _UNKNOWN
+    at = ZERO
+    for row in range(len(starts)):
+        size, other_size, overlap = sizes[row], other_sizes[row], (0, 0, 0, 0)
+        if max(size, other_size) <= LONGEST_MATE:
+            copy_forward(data, starts[row], size, scratch[_FIRST], ZERO, LETTERS)
+            copy_backward(other_data, other_starts[row], other_size, scratch[_SECOND], ZERO, LETTERS)
+            overlap = _find_overlap(scratch, size, other_size)
+        merged[row] = overlap[0] >= _ENOUGH
+        if merged[row]:
+            if graded:
+                copy_forward(data, quality_starts[row], size, scratch[_FIRST_QUALITY], ZERO, GRADES)
+                copy_backward(other_data, other_quality_starts[row], other_size, scratch[_SECOND_QUALITY], ZERO, GRADES)
+            size = _join(scratch, size, other_size, overlap, (bases, grades), at) - at
+        else:
+            copy_forward(data, starts[row], size, bases, at, LETTERS)
+            if graded:
+                copy_forward(data, quality_starts[row], size, grades, at, GRADES)
+        lengths[row] = size
+        at += size
