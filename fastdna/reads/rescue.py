@@ -1,33 +1,94 @@
-"""Strands from the reads that direct decoding could not settle."""
+"""Strands from the reads that direct decoding could not settle, cheapest first."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.search import Verified, Verifier, search
+from fastdna.kernels.threads import map_in_order
+from fastdna.reads.cluster_links import partition_keys, slices
+from fastdna.reads.clustering import CAREFUL, LEAST_DRAFTED, LONGEST_READ, OPEN, QUICK, THOROUGH, Clustering, Draft
+from fastdna.reads.consensus_beam import Effort, Members
+from fastdna.reads.consensus_model import ErrorRates
+from fastdna.reads.search import MOST_EXCESS, Verified, Verifier, search, verify_either_way
 
-__all__ = ["ErrorRates", "Found", "Verified", "Verifier", "rescue"]
+__all__ = [
+    "Drafts",
+    "ErrorRates",
+    "Found",
+    "Verified",
+    "Verifier",
+    "bytes_per_read",
+    "draft_strands",
+    "partition_keys",
+    "rescue",
+]
 
-
-class ErrorRates(NamedTuple):
-    """Errors for each base of a strand."""
-
-    substitution: float
-    deletion: float
-    insertion: float
+STAGES = ("search", "consensus")
+_FEW_READS = 2048  # searching these costs no more than starting to cluster them
+_SEARCH_BATCH = 64
+_KNOWN_PER_READ = 16  # beyond this, clustering with the known strands costs more than the searches that it saves
+_SEARCHED_CANDIDATES = 2  # of each cluster
 
 
 class Found(NamedTuple):
-    """What one step won. A message may come again, with further reads: its support adds up."""
+    """What one step won, which may be nothing. A message may come again with further reads: its support adds up."""
 
     stage: str
     messages: Bytes
     support: Array
+    """How many of `reads` stand behind each message."""
     reads: Array
+    """The rows of the inserts that these messages account for. No row comes twice in a run."""
     rates: ErrorRates | None
+    """As last measured."""
+
+
+class Drafts(NamedTuple):
+    """What the strands may be, when nothing is known of them."""
+
+    sequences: Sequences
+    """The consensus of each cluster of three or more reads, largest first, in either orientation."""
+    lengths: list[int]
+    """The likeliest lengths of the strands, best first."""
+    inserts: Sequences
+    clustering: Clustering
+
+
+class _Patience(NamedTuple):
+    """Costly work goes on only while it pays: each item tried takes one from the credit, and each win adds to it."""
+
+    credit: int
+    reward: int
+
+
+_TRIAL = _Patience(credit=128, reward=5)
+_LAST_RESORT = _Patience(credit=4096, reward=50)  # chance alone passes 1 read in 100 under the weakest code
+
+
+def bytes_per_read(length: int) -> int:
+    """The most memory that `rescue` or `draft_strands` takes for each read or known strand, beside the input."""
+    return 250 + 3 * length
+
+
+def draft_strands(inserts: Sequences, threads: int | None = None) -> Drafts:
+    """Cluster and merge reads of an unknown length. `rescue` can start from the result, any number of times."""
+    clustering = Clustering.of(inserts[_draftable(inserts)])
+    clustering.complete(threads)
+    sizes = clustering.sizes()
+    largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= LEAST_DRAFTED)]
+    clustering.redraft(largest, CAREFUL, threads)
+    sequences = clustering.representatives[largest]
+    votes = np.bincount(sequences.lengths, np.minimum(sizes[largest], QUICK.reads) ** 2)
+    lengths = np.argsort(-votes, kind="stable")[: min(np.count_nonzero(votes), 5)]
+    return Drafts(sequences, lengths.tolist(), inserts, clustering)
+
+
+def _draftable(inserts: Sequences) -> Array:
+    return np.flatnonzero((inserts.lengths > 0) & (inserts.lengths <= LONGEST_READ))
 
 
 def rescue(
@@ -36,9 +97,151 @@ def rescue(
     verify: Verifier,
     *,
     known: Bytes | None = None,
-    stages: tuple[str, ...] = ("search", "consensus"),
+    stages: Collection[str] = STAGES,
+    start: Drafts | None = None,
     threads: int | None = None,
 ) -> Iterator[Found]:
-    for start in range(0, len(inserts) if "search" in stages else 0, 1024):
-        rows, messages = search(inserts[start : start + 1024], length, verify)
-        yield Found("search", messages, np.ones(len(rows), np.int64), start + rows, None)
+    """Yield after each short step, so that the caller can stop as soon as it has enough.
+
+    `inserts` are trimmed reads in either orientation, junk among them. `known` is a matrix of strands that are verified
+    already: their reads are counted and not worked on. `start` is `draft_strands(inserts)`, to save clustering again.
+    """
+    if not set(stages) <= set(STAGES):
+        raise ValueError(f"stages must be among {STAGES}, not {stages!r}")
+    if start is not None and not np.array_equal(start.inserts.lengths, inserts.lengths):
+        raise ValueError("start must be the drafts of these same inserts")
+    return _Run(inserts, length, verify, threads).steps(stages, known, start)
+
+
+class _Run:
+    def __init__(self, inserts: Sequences, length: int, verify: Verifier, threads: int | None) -> None:
+        self.inserts, self.length, self.verify, self.threads = inserts, length, verify, threads
+        self.accounted = np.zeros(len(inserts), bool)
+        self.unsearched = abs(inserts.lengths - length) <= MOST_EXCESS
+        self.messages = verify(inserts.without_qualities()[:0]).messages  # of the settled clusters, by tag
+        self.rates: ErrorRates | None = None
+
+    def steps(self, stages: Collection[str], known: Bytes | None, start: Drafts | None) -> Iterator[Found]:
+        if "search" in stages and start is None and np.count_nonzero(self.unsearched) <= _FEW_READS:
+            yield from self._search_reads(_TRIAL)
+        if "consensus" in stages:
+            self._begin_clustering(known, start)
+            yield from self._merge_clusters()
+        if "search" in stages:
+            yield from self._search_reads(_LAST_RESORT)
+
+    def _search_reads(self, patience: _Patience) -> Iterator[Found]:
+        def attempt(rows: Array) -> tuple[Array, Verified]:
+            return rows, search(self.inserts[rows], self.length, self.verify)
+
+        waiting = _shuffled(np.flatnonzero(self.unsearched & ~self.accounted))
+        credit = patience.credit
+        batches = (waiting[part] for part in slices(len(waiting), _SEARCH_BATCH))
+        for rows, won in map_in_order(attempt, batches, self.threads):
+            self.unsearched[rows], self.accounted[rows[won.rows]] = False, True
+            yield Found("search", won.messages, np.ones(len(won.rows), np.int64), rows[won.rows], self.rates)
+            if (credit := credit + patience.reward * len(won.rows) - len(rows)) <= 0:
+                return
+
+    def _begin_clustering(self, known: Bytes | None, start: Drafts | None) -> None:
+        if start is None:
+            self.rows = np.flatnonzero(abs(self.inserts.lengths - self.length) <= self.length // 2)
+            self.clustering = Clustering.of(self.inserts[self.rows], self.length)
+        else:
+            self.rows, self.clustering = _draftable(self.inserts), copy.copy(start.clustering)
+            self.clustering.length, self.clustering.drafted = self.length, np.zeros_like(start.clustering.drafted)
+        if known is not None and start is None and 0 < len(known) <= _KNOWN_PER_READ * len(self.rows):
+            strands = Sequences.from_matrix(known)
+            rows, self.messages = self.verify(strands)
+            self.clustering.add(strands[rows], np.arange(len(rows)))
+
+    def _merge_clusters(self) -> Iterator[Found]:
+        clustering = self.clustering
+        while True:
+            if not clustering.finished:
+                for _ in clustering.join(self.threads):
+                    yield self._found(self.rows[:0], self.messages[:0], self.rows[:0])
+                yield self._absorbed()
+            yield from self._settle(clustering.grown(), self._quickly, QUICK, None)
+            if clustering.finished:
+                break
+        hard = np.flatnonzero((clustering.tags == OPEN) & (clustering.sizes() >= 2))
+        yield from self._settle(_shuffled(hard), self._thoroughly, THOROUGH, _LAST_RESORT)
+
+    def _settle(
+        self,
+        clusters: Array,
+        solve: Callable[[Members], tuple[Sequences, Verified]],
+        effort: Effort,
+        patience: _Patience | None,
+    ) -> Iterator[Found]:
+        """Redraft these clusters, and settle those whose consensus the verifier passes."""
+        clustering = self.clustering
+        members = clustering.members()
+        clustering.learn(members)
+        self.rates = clustering.model.rates if clustering.model.measured else None
+
+        def attempt(batch: Array) -> tuple[Draft, Verified]:
+            sequences, won = solve(members.of(batch))
+            return clustering.draft(members, batch, sequences), won
+
+        drafts, messages, tags = [], [self.messages], clustering.tags.copy()
+        next_tag, credit = len(self.messages), patience.credit if patience else 0
+        for draft, won in map_in_order(attempt, clustering.tasks(clusters, effort), self.threads):
+            drafts.append(draft)
+            messages.append(won.messages)
+            tags[draft.clusters[won.rows]] = next_tag + np.arange(len(won.rows))
+            next_tag += len(won.rows)
+            places, owners = members.of(draft.clusters[won.rows]).places()
+            alike = ~np.isin(members.rows[places], draft.strays, kind="sort")
+            yield self._found(members.rows[places[alike]], won.messages, owners[alike])
+            if patience and (credit := credit + patience.reward * len(won.rows) - len(draft.clusters)) <= 0:
+                break
+        self.messages, clustering.tags = np.concatenate(messages), tags
+        clustering.adopt(drafts)
+
+    def _quickly(self, members: Members) -> tuple[Sequences, Verified]:
+        """For each cluster its consensus, and the clusters with a candidate that passes."""
+        candidates = self.clustering.candidates(members, QUICK)
+        passed = verify_either_way(candidates, self.verify)
+        return _best_of(candidates, passed, QUICK.candidates)
+
+    def _thoroughly(self, members: Members) -> tuple[Sequences, Verified]:
+        """The same with a wide beam, in both directions, and then a search around the best candidates."""
+        count, each = len(members.sizes), THOROUGH.candidates
+        forward = self.clustering.candidates(members, THOROUGH)
+        backward = self.clustering.candidates(members.reversed(), THOROUGH).reverse_complement()
+        alternating = np.arange(2 * count * each).reshape(2, -1).T.ravel()
+        candidates = Sequences.concatenate([forward, backward])[alternating]
+        passed = verify_either_way(candidates, self.verify)
+        unsolved = np.setdiff1d(np.arange(count), passed.rows // (2 * each))
+        best = (2 * each * unsolved[:, None] + np.arange(2 * _SEARCHED_CANDIDATES)).ravel()
+        searched = search(candidates[best], self.length, self.verify)
+        rows = np.concatenate([passed.rows, best[searched.rows]])
+        return _best_of(candidates, Verified(rows, np.concatenate([passed.messages, searched.messages])), 2 * each)
+
+    def _absorbed(self) -> Found:
+        """The reads that have joined a settled cluster."""
+        tags = self.clustering.tags[self.clustering.labels]
+        reads = np.flatnonzero((tags != OPEN) & ~self.accounted[self.rows])
+        return self._found(reads, self.messages, tags[reads])
+
+    def _found(self, reads: Array, messages: Bytes, owners: Array) -> Found:
+        """Account for some clustered reads, each of which stands behind `messages[owner]`."""
+        new = ~self.accounted[self.rows[reads]]
+        rows, support = self.rows[reads[new]], np.bincount(owners[new], minlength=len(messages))
+        self.accounted[rows] = True
+        return Found("consensus", messages[support > 0], support[support > 0], rows, self.rates)
+
+
+def _best_of(candidates: Sequences, passed: Verified, each: int) -> tuple[Sequences, Verified]:
+    """Of every `each` candidates, the first that passed, or else the first. And the groups in which one passed."""
+    groups, first = np.unique(passed.rows // each, return_index=True)
+    chosen = np.arange(0, len(candidates), each)
+    chosen[groups] = passed.rows[first]
+    return candidates[chosen], Verified(groups, passed.messages[first])
+
+
+def _shuffled(items: Array) -> Array:
+    """In a fixed order in which the first items are a fair sample of all."""
+    return np.random.default_rng(0).permutation(items)
