@@ -11,6 +11,7 @@ import subprocess
 from pathlib import Path
 
 _WORST_CASE_COPIES, _WORST_CASE_READS = 10, 100  # that workflow takes no options
+_WORST_CASE_LENGTH = 117  # its table of errors by position ends here
 
 
 def find_program() -> str | None:
@@ -34,6 +35,8 @@ def run_scenario(
         raise ValueError(f"scenario must be best-case or worst-case, not {scenario!r}")
     elif copies != _WORST_CASE_COPIES or reads > _WORST_CASE_READS:
         raise ValueError(f"the worst case has 10 copies and at most 100 reads a strand, not {copies} and {reads}")
+    elif (length := max(map(len, pool.read_text().split()))) > _WORST_CASE_LENGTH:
+        raise ValueError(f"the worst case takes strands of at most {_WORST_CASE_LENGTH} nt, not {length}")
     else:
         options = []
     folder.mkdir(parents=True, exist_ok=True)
