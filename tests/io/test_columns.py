@@ -19,7 +19,7 @@ def layouts():
     yield pa.nulls(len(WORDS))
 
 
-@pytest.mark.parametrize("array", layouts(), ids=lambda array: str(array.type))
+@pytest.mark.parametrize("array", list(layouts()), ids=lambda array: str(array.type))
 def test_every_slice_of_every_layout_gives_its_rows(array):
     for start in range(len(array) + 1):
         for stop in range(start, len(array) + 1):

@@ -1,0 +1,156 @@
+"""Reading Parquet and Arrow IPC."""
+
+import shutil
+import tempfile
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+
+from fastdna.io.columns import holds_text, to_sequences
+from fastdna.io.detection import choose_column, distinct_names
+from fastdna.io.source import MAX_RECORD_BYTES, DamageError, NoReadsError, Source, record_too_long
+from fastdna.io.streams import Stream
+
+FORMATS = ("parquet", "arrow", "arrow-stream")
+_SAMPLE_ROWS = 20
+
+
+def read_columnar(
+    source: Source, stream: Stream, format: str, column: str | None, batch_bytes: int, only_reads: bool
+) -> Generator[pa.RecordBatch, None, None]:
+    """At least one batch. With `only_reads`, Parquet columns other than the wanted one and `quality` are left unread."""
+    with explaining(format), _open(source, stream, format) as file:
+        if format == "parquet":
+            yield from _read_parquet(source, file, column, batch_bytes, only_reads)
+        else:
+            yield from _read_ipc(source, file, format, column, batch_bytes)
+    if stream.damage:
+        raise stream.damage
+
+
+def open_parquet(file: Any) -> Any:
+    import pyarrow.parquet as pq
+
+    return pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False, buffer_size=1 << 20)
+
+
+@contextmanager
+def explaining(format: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        detail = " ".join(str(error).split())[:200]
+        kind = "Parquet" if format == "parquet" else "Arrow"
+        raise DamageError(f"the {kind} data cannot be read; it is probably corrupt or cut short ({detail})") from None
+
+
+class _Sequential:
+    """What pyarrow needs of a file that it reads straight through."""
+
+    closed = False
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+
+    def read(self, size: int) -> bytes:
+        pieces = []  # a corrupt size must not be allocated up front
+        while size > 0 and (piece := self._stream.read(min(size, 1 << 22))):
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
+
+
+@contextmanager
+def _open(source: Source, stream: Stream, format: str) -> Iterator[Any]:
+    if stream.file and not source.is_stream:
+        with open(source.path, "rb") as file:
+            yield file
+    elif format == "arrow-stream":
+        yield _Sequential(stream)
+    else:
+        with tempfile.TemporaryFile() as spool:  # the table of contents is at the end
+            shutil.copyfileobj(_Sequential(stream), spool)  # type: ignore[misc]
+            if stream.damage:
+                raise stream.damage
+            spool.seek(0)
+            yield spool
+
+
+def _read_parquet(
+    source: Source, file: Any, column: str | None, batch_bytes: int, only_reads: bool
+) -> Generator[pa.RecordBatch, None, None]:
+    parquet = open_parquet(file)
+    schema = parquet.schema_arrow
+    groups = range(*(source.part or (0, parquet.num_row_groups)))
+    sizes = [parquet.metadata.row_group(group) for group in groups]
+    row_bytes = max((size.total_byte_size // max(size.num_rows, 1) for size in sizes), default=1)
+    if row_bytes > MAX_RECORD_BYTES:
+        raise record_too_long()
+    filled = [group for group, size in zip(groups, sizes, strict=True) if size.num_rows]
+    texts = [field.name for field in schema if holds_text(field.type)]
+    sample = _empty(schema)
+    if filled and texts:
+        sample = next(parquet.iter_batches(_SAMPLE_ROWS, filled[:1], texts, use_threads=False), sample)
+        row_bytes = max(row_bytes, sample.nbytes // max(len(sample), 1))  # a dictionary hides the true size
+    names = _names(source, schema, sample, column)
+    chosen = {
+        old: new for old, new in zip(schema.names, names, strict=True) if new in (column or "sequence", "quality")
+    }
+    if only_reads and len(set(schema.names)) == len(schema):
+        columns, names = list(chosen), tuple(chosen.values())
+    else:
+        columns = None
+    rows = max(1, batch_bytes // max(row_bytes, 16))
+    for group in filled:
+        for batch in parquet.iter_batches(rows, [group], columns, use_threads=False):
+            yield _finish(source, batch, names, schema)
+    if not filled:
+        yield _finish(source, _empty(schema).select(columns or range(len(schema))), names, schema)
+
+
+def _read_ipc(source: Source, file: Any, format: str, column: str | None, batch_bytes: int) -> Iterator[pa.RecordBatch]:
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    if format == "arrow":
+        reader = pa.ipc.open_file(file, options=options)
+        batches = map(reader.get_batch, range(reader.num_record_batches))
+    else:
+        batches = reader = pa.ipc.open_stream(pa.PythonFile(file, mode="r"), options=options)
+    names = None
+    for batch in filter(len, batches):
+        batch.validate(full=True)  # offsets come straight from the file, and kernels trust them
+        names = names or _names(source, reader.schema, batch[:_SAMPLE_ROWS], column)
+        rows = max(1, batch_bytes * len(batch) // max(batch.get_total_buffer_size(), 16 * len(batch)))
+        for first in range(0, len(batch), rows):
+            yield _finish(source, batch[first : first + rows], names, reader.schema)
+    if names is None:
+        empty = _empty(reader.schema)
+        yield _finish(source, empty, _names(source, reader.schema, empty, column), reader.schema)
+
+
+def _names(source: Source, schema: pa.Schema, sample: pa.RecordBatch, column: str | None) -> tuple[str, ...]:
+    cells = {
+        field.name: to_sequences(array).to_strings()
+        for field, array in zip(sample.schema, sample.columns, strict=True)
+        if holds_text(field.type)
+    }
+    wanted = choose_column(schema.names, [cells.get(name, []) for name in schema.names], source.name, column)
+    field = schema.field(wanted)
+    if column is None and not holds_text(field.type):
+        raise NoReadsError(f"{source.name}: its column {field.name!r} holds {field.type}, not text")
+    return distinct_names(schema.names, wanted, column)
+
+
+def _finish(source: Source, batch: pa.RecordBatch, names: tuple[str, ...], original: pa.Schema) -> pa.RecordBatch:
+    fields = [field.with_name(name) for field, name in zip(batch.schema, names, strict=True)]
+    arrays = batch.columns
+    for key, value in source.partition:
+        if key not in (*original.names, *names):
+            fields.append(pa.field(key, pa.string()))
+            arrays.append(pa.repeat(value, len(batch)))
+    return pa.RecordBatch.from_arrays(arrays, schema=pa.schema(fields, original.metadata))
+
+
+def _empty(schema: pa.Schema) -> pa.RecordBatch:
+    return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)

@@ -1,0 +1,263 @@
+"""What a file is, from the start of its content: its format and, for a table, its separator and columns."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from fastdna.errors import InputError
+from fastdna.io.source import NoReadsError
+from fastdna.io.streams import Stream
+
+HEAD_BYTES = 1 << 16
+MAX_TITLE_LINES = 50
+_SHORTEST_GUESS = 16  # an unnamed column of shorter DNA is more likely indexes than reads
+_COLUMN_NAMES = ("sequence", "seq", "sequences")
+_DELIMITERS = "\t,;|"
+_FASTQ_FIELDS = ("name", "sequence", "quality")
+_BINARY_FORMATS = {b"PAR1": "parquet", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "arrow-stream", b"BAM\1": "bam"}
+_UNREAD_FORMATS = {
+    rb"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Office document; save it as CSV",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
+    rb"\x8bPOD|\x89HDF": "raw signal (POD5 or FAST5); basecall it",
+    rb"CRAM[\1-\4]|@(HD\tVN|SQ\tSN|RG\tID|PG\tID):": "SAM or CRAM; convert it with `samtools fastq`",
+}
+_LINE = re.compile(rb"[^\r\n]+")
+_BLANKS = re.compile("[\\s\ufeff\u200b\x1a]+")
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    start: int = 0
+    """The bytes of title and header before the first record."""
+    columns: tuple[str, ...] = ()
+    """The fields of a record. Parquet and Arrow name their own."""
+    wanted: int = 0
+    """Which of them holds the sequences, or is the column that was asked for."""
+    delimiter: str = ""
+    header: tuple[str, ...] = ()
+    """A table's first row as it is written, if it names the columns."""
+    holds_dna: bool = True
+    """Whether the first records look like DNA."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    start: int
+    end: int
+    text: str
+
+
+def detect(stream: Stream, name: str, column: str | None = None) -> Layout:
+    """The layout of a stream, which is left unread. `name` is for messages."""
+    head = stream.peek(HEAD_BYTES)
+    for magic, binary_format in _BINARY_FORMATS.items():
+        if head.startswith(magic) and not re.match(rb"[ -~\t]{8}", head):
+            is_bam = binary_format == "bam"
+            return _with_column(Layout("bam", 0, _FASTQ_FIELDS, 1), name, column) if is_bam else Layout(binary_format)
+    for pattern, what in _UNREAD_FORMATS.items():
+        if re.match(pattern, head):
+            raise NoReadsError(f"{name}: this is {what}")
+    try:
+        return _detect_text(_lines(head), name, column)
+    except InputError:
+        if stream.damage:  # too little came through to tell
+            raise stream.damage from None
+        raise
+
+
+def choose_column(names: Sequence[str], sample: Sequence[Sequence[str]], name: str, column: str | None) -> int:
+    """The wanted column: by its name or, failing that, the only one of DNA. `sample` holds the first cells of each."""
+    found = _named_columns(names, column)
+    if not found and is_default(column):
+        found = [i for i, cells in enumerate(sample) if _mostly_dna(cells, _SHORTEST_GUESS)]
+    if len(found) > 1:
+        rivals = " and ".join(repr(names[i]) for i in found)
+        raise InputError(f"{name}: cannot choose between the columns {rivals}; name just one {column or 'sequence'!r}")
+    if not found:
+        listed = ", ".join(repr(known[:40]) for known in names[:12])
+        raise NoReadsError(f"{name}: there is no column {column or 'sequence'!r}, only {listed}")
+    return found[0]
+
+
+def is_default(column: str | None) -> bool:
+    return column in (None, "sequence")
+
+
+def distinct_names(names: Sequence[str], wanted: int, column: str | None) -> tuple[str, ...]:
+    """The names to give out: the wanted column as it was asked for, and no other empty or repeated."""
+    taken, result = {column or "sequence"}, []
+    for index, name in enumerate(names):
+        name = name or f"column_{index + 1}"
+        while index != wanted and name in taken:
+            name = f"{name}_{index + 1}"
+        result.append(column or "sequence" if index == wanted else name)
+        taken.add(result[-1])
+    return tuple(result)
+
+
+
+
+def _with_column(layout: Layout, name: str, column: str | None) -> Layout:
+    wanted = choose_column(layout.columns, (), name, column)
+    columns = distinct_names(layout.columns, wanted, column)
+    return Layout(layout.format, layout.start, columns, wanted, holds_dna=layout.holds_dna)
+
+
+def _lines(head: bytes) -> list[_Line]:
+    """The first lines that show anything."""
+    lines = []
+    for match in _LINE.finditer(head):
+        try:
+            text = match[0].decode()
+        except UnicodeDecodeError:
+            text = match[0].decode("cp1252", "replace")
+        if _BLANKS.sub("", text):
+            lines.append(_Line(match.start(), match.end(), text.lstrip("\ufeff")))
+        if len(lines) == 1000:
+            break
+    return lines
+
+
+def _detect_text(every_line: list[_Line], name: str, column: str | None) -> Layout:
+    lines = [line for line in every_line if line.text.lstrip()[:1] not in "#;"][: 2 * MAX_TITLE_LINES]
+    if lines and re.search("[\0-\x08]", lines[0].text) and lines[0].text[0] not in ">@":
+        raise NoReadsError(f"{name}: this is binary data of no known format")
+    if layout := _detect_records(lines):
+        return _with_column(layout, name, column)
+    if layout := _detect_named_table(every_line[: 2 * MAX_TITLE_LINES], name, column):
+        return layout
+    if not lines:
+        return Layout("text", columns=(column or "sequence",), holds_dna=False)
+    if layout := _detect_unnamed_table(lines, name, column):
+        return layout
+    return _with_column(_detect_plain(lines, name), name, column)
+
+
+def _detect_records(lines: list[_Line]) -> Layout | None:
+    """FASTQ or FASTA, perhaps below a title."""
+    texts = [line.text.strip() for line in lines] + ["", ""]
+    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
+        text, body, third = texts[index : index + 3]
+        is_letters = _is_dna(body) or body.isalnum()
+        if text.startswith("@") and (_is_dna(body) or (index == 0 and "+" in (body[:1], third[:1]))):
+            return Layout("fastq", line.start, _FASTQ_FIELDS, 1)
+        if text.startswith(">") and (_is_dna(body) or index == 0):
+            return Layout("fasta", line.start, _FASTQ_FIELDS[:2], 1, holds_dna=is_letters or body.startswith(">"))
+        if _is_dna(text) or re.search("[ACGTacgt]{16}", text):  # data, which must not be skipped as a title
+            break
+    return None
+
+
+def _detect_named_table(lines: list[_Line], name: str, column: str | None) -> Layout | None:
+    """A table whose header names the wanted column. A title may name it too, so the best fit to the rows wins."""
+    best, best_fit = None, (-1, 0, 0)
+    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
+        for delimiter in _DELIMITERS:
+            header = next(_rows([line], delimiter), [])
+            if not (found := _named_columns(header, column)):
+                continue
+            rows = [row for row in _rows(lines[index + 1 :], delimiter) if not row[0].startswith("#")]
+            fit = sum(len(row) > found[0] and not any(row[len(header) :]) for row in rows)
+            if len(header) == 1:  # any separator would do, so it must be none that the rows have
+                fit -= sum(any(mark in row[0] for mark in _DELIMITERS[1:]) for row in rows)
+            rank = (round(4 * fit / max(len(rows), 1)), len(header), index)
+            if rank > best_fit:
+                best, best_fit = (line, delimiter, header, rows), rank
+        if best_fit[0] >= 3 or any(map(_is_long_dna, re.split('[\t,;|"]', line.text))) and best:
+            break
+    if best is None:
+        return None
+    line, delimiter, header, rows = best
+    if any(_is_long_dna(cell) for above in lines if above.end < line.start for cell in _cells(above)):
+        return None
+    names = [cell.strip().lstrip("#").strip() if i == 0 else cell.strip() for i, cell in enumerate(header)]
+    wanted = choose_column(names, (), name, column)
+    holds_dna = _mostly_dna([row[wanted] for row in rows if len(row) > wanted])
+    return Layout("table", line.end, distinct_names(names, wanted, column), wanted, delimiter, (*header,), holds_dna)
+
+
+def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> Layout | None:
+    """A table without such a header, in which one column is plainly DNA."""
+    first = next((i for i, line in enumerate(lines) if any(map(_is_long_dna, _cells(line)))), None)
+    data = lines[first or 0 :]
+    delimiter = max(_DELIMITERS, key=lambda mark: sum(mark in line.text.strip("\t ") for line in data))
+    is_separated = 2 * sum(delimiter in line.text.strip("\t ") for line in data) > len(data)
+    if not is_separated and not data[0].text.lstrip().startswith('"'):
+        return None
+    rows = list(_rows(data, delimiter)) or [[""]]
+    width = len(rows[0])
+    sample = [[row[i] for row in rows if len(row) > i] for i in range(width)]
+    header: list[str] = []
+    start = data[0].start
+    for line in reversed(lines[: first or 0]):  # rows with short reads, then perhaps a header
+        cells = next(_rows([line], delimiter), [])
+        if len(cells) != width:
+            break
+        if any(cell.strip() and not _is_read(cell) for cell, below in zip(cells, sample, strict=True) if _mostly_dna(below)):
+            header = cells
+            break
+        start = line.start
+    names = [cell.strip() for cell in (header or (rows[0] if first is None else [""] * width))]
+    if first is None and _mostly_dna(["".join(row) for row in rows]) and delimiter == "\t":
+        return None  # sequences pasted in groups
+    wanted = choose_column([known or f"column_{i + 1}" for i, known in enumerate(names)], sample, name, column)
+    return Layout("table", start, distinct_names(names, wanted, column), wanted, delimiter, (*header,))
+
+
+def _detect_plain(lines: list[_Line], name: str) -> Layout:
+    """A read a line."""
+    first = next((i for i, line in enumerate(lines[:MAX_TITLE_LINES]) if _is_read(line.text)), len(lines))
+    texts = [line.text for line in lines[first:]]
+    if any(re.search("[ACGTacgt]{16}", line.text) and len(line.text.split()) > 1 for line in lines[:first]) or (
+        2 * sum(map(_has_label, texts)) > len(texts)
+    ):
+        raise InputError(f"{name}: its lines hold words beside the sequences; separate the columns by commas or tabs")
+    if 2 * sum(map(_is_read, texts)) < max(len(texts), 1) or (first > len(texts) and not _is_long_dna(texts[0])):
+        raise NoReadsError(f"{name}: this is not FASTQ, FASTA, a read a line, or a table with a column 'sequence'")
+    return Layout("text", lines[first].start, ("sequence",), holds_dna=_mostly_dna(texts))
+
+
+def _rows(lines: list[_Line], delimiter: str) -> Iterator[list[str]]:
+    rows = csv.reader((line.text for line in lines), delimiter=delimiter, skipinitialspace=True)
+    return (row for row in rows if any(row))
+
+
+def _cells(line: _Line) -> list[str]:
+    return [] if line.text.startswith("#") else re.split('[\t,;|"]', line.text)
+
+
+def _named_columns(names: Sequence[str], column: str | None) -> list[int]:
+    if exact := [i for i, name in enumerate(names) if name == (column or "sequence")]:
+        return exact
+    plain = [name.strip().lstrip("#").strip().casefold() for name in names]
+    for wanted in _COLUMN_NAMES if column is None or is_default(column) else (column.casefold(),):
+        if wanted in plain:
+            return [i for i, name in enumerate(plain) if name == wanted]
+    return []
+
+
+def _is_dna(text: str, shortest: int = 1) -> bool:
+    letters = _BLANKS.sub("", text).upper()
+    return len(letters) >= shortest and sum(map(letters.count, "ACGTUN")) >= 0.8 * len(letters)
+
+
+def _is_long_dna(text: str) -> bool:
+    return _is_dna(text, _SHORTEST_GUESS)
+
+
+def _mostly_dna(cells: Sequence[str], shortest: int = 1) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return 2 * sum(_is_dna(cell, shortest) for cell in filled) >= max(len(filled), 1)
+
+
+def _is_read(text: str) -> bool:
+    """DNA, however ambiguous, or the digits of a binary or q-ary word: anything but a title."""
+    return _is_dna(text) or bool(re.fullmatch(r"(?i)[ACGTURYKMSWBDHVNX.*-]*[ACGTN][ACGTURYKMSWBDHVNX.*-]*|\d+", text.strip()))
+
+
+def _has_label(text: str) -> bool:
+    words = text.split()
+    return len(words) > 1 and not all(re.fullmatch("(?i)[ACGTURYKMSWBDHVN]+", word) for word in words)

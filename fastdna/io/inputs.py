@@ -1,0 +1,207 @@
+"""From the paths that a user gives to the sources to read: folders searched, mates paired, large files split."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from urllib.parse import unquote
+
+from fastdna.errors import InputError, UsageError
+from fastdna.io import columnar
+from fastdna.io.atomic import PathLike, is_stream
+from fastdna.io.detection import Layout, detect
+from fastdna.io.source import DamageError, NoReadsError, Source
+from fastdna.io.streams import open_stream
+
+__all__ = ["Inputs", "Source", "find_inputs", "pair_sources", "split_source"]
+
+_FIRST_MATE = re.compile(r"(?i)(?<=[._-]R)1(?=[._-]|$)|(?<=[._-]read)1(?=[._-]|$)|(?<=^R)1(?=[._-]|$)|(?<=[._])1(?=\.|$)")
+_WINDOW_BYTES = 1 << 20
+# Where a part may start. A line of qualities can start with '@' too, but is not followed by letters and a '+'.
+_BOUNDARIES = {
+    "fastq": re.compile(rb"\n(?=(?:@[^\r\n]*\r?\n[A-Za-z.]+\r?\n\+[^\r\n]*\r?\n[!-~]+\r?\n){4}@)"),
+    "fasta": re.compile(rb"\n(?=>)"),
+    "text": re.compile(rb"\n"),
+}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    sources: list[Source]
+    passed_over: list[tuple[str, str]]
+    """The name of each file that will not be read, and the reason."""
+
+
+def find_inputs(paths: PathLike | Iterable[PathLike], *, column: str | None = None) -> Inputs:
+    """Files and streams as they are named, and whatever holds reads (or a table with `column`) in folders.
+
+    No stream is opened. A path that does not exist, or finding nothing at all, is an `InputError`.
+    """
+    names = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not names:
+        raise UsageError("give at least one input")
+    found = Inputs([], [])
+    seen: set[tuple[int, int]] = set()
+    for name in names:
+        try:
+            status = os.fstat(0) if name == "-" else os.stat(name)
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror}") from None
+        if not _is_new(status, seen):
+            found.passed_over.append((name, "given more than once"))
+        elif name != "-" and os.path.isdir(name):
+            _search(name, column, seen, found)
+        else:
+            found.sources.append(_source(name, status))
+    if not found.sources:
+        reasons = "".join(f"\n  {name}: {reason}" for name, reason in found.passed_over[:10])
+        raise InputError(f"found no reads in {', '.join(names)}{reasons}")
+    return found
+
+
+def pair_sources(
+    sources: Sequence[Source], mates: Sequence[Source | PathLike] = ()
+) -> list[tuple[Source, Source | None]]:
+    """Each source with its mate: from `mates`, in order, or else the file whose name has a 2 for its 1."""
+    if mates:
+        seconds = [
+            second for mate in mates for second in ([mate] if isinstance(mate, Source) else find_inputs(mate).sources)
+        ]
+        mate_paths = {second.path for second in seconds}
+        firsts = [source for source in sources if source.path not in mate_paths]
+        if len(firsts) != len(seconds):
+            raise UsageError(f"--mates needs one other file for each input, not {len(seconds)} for {len(firsts)}")
+        return list(zip(firsts, seconds, strict=True))
+    files = {source.path: source for source in sources if not source.part}
+    pairs: dict[str, Source] = {}
+    taken: set[str] = set()
+    for path in files:
+        mate = _mate_path(path, files)
+        if mate and not {path, mate} & taken:
+            pairs[path] = files[mate]
+            taken |= {path, mate}
+    return [(source, pairs.get(source.path)) for source in sources if source.path in pairs or source.path not in taken]
+
+
+def split_source(source: Source, target_bytes: int) -> list[Source]:
+    """Parts of about `target_bytes` that hold each read exactly once, in order. In any doubt, the source stays whole."""
+    if target_bytes < 1:
+        raise ValueError(f"target_bytes must be at least 1, not {target_bytes}")
+    if source.is_stream or source.part or source.size <= target_bytes:
+        return [source]
+    parts: list[Source] = []
+    with suppress(InputError, DamageError, OSError), open_stream(source) as stream:  # reading will report them
+        layout = detect(stream, source.name)
+        if stream.file and layout.format == "parquet":
+            parts = list(_row_group_parts(source, target_bytes))
+        elif stream.file and layout.format in _BOUNDARIES:
+            cuts = _cuts(stream.file.fileno(), layout, target_bytes)
+            parts = [replace(source, size=stop - start, part=(start, stop)) for start, stop in pairwise(cuts)]
+    return parts if len(parts) > 1 else [source]
+
+
+def _source(name: str, status: os.stat_result) -> Source:
+    if name == "-":
+        return Source("standard input", "-", is_stream=True)
+    streams = is_stream(name)
+    return Source(name, os.path.join(os.getcwd(), name), streams, 0 if streams else status.st_size)
+
+
+def _is_new(status: os.stat_result, seen: set[tuple[int, int]]) -> bool:
+    identity = status.st_dev, status.st_ino
+    is_new = identity not in seen or not status.st_ino  # some network file systems number no files
+    seen.add(identity)
+    return is_new
+
+
+def _search(root: str, column: str | None, seen: set[tuple[int, int]], found: Inputs) -> None:
+    pending = [root]
+    while pending:
+        name = pending.pop()
+        try:
+            status = os.stat(name)
+            if name != root and os.path.basename(name).startswith("."):
+                reason = "hidden"
+            elif name != root and status.st_ino and (status.st_dev, status.st_ino) in seen:
+                reason = "given more than once"
+            elif os.path.isdir(name):
+                _is_new(status, seen)
+                pending += [os.path.join(name, entry) for entry in sorted(os.listdir(name), key=_natural, reverse=True)]
+                continue
+            else:
+                folders = os.path.relpath(name, root).split(os.sep)[:-1]
+                keys = [folder.partition("=") for folder in folders if "=" in folder]
+                source = replace(_source(name, status), partition=tuple((key, unquote(text)) for key, _, text in keys))
+                reason = _why_no_reads(source, column)
+                if not reason:
+                    _is_new(status, seen)
+                    found.sources.append(source)
+                    continue
+        except OSError as error:
+            reason = f"cannot be read ({error.strerror})"
+        found.passed_over.append((name, reason))
+
+
+def _natural(name: str) -> list[str | int]:
+    """A key that sorts part-2 before part-10."""
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(re.split("([0-9]+)", name))]
+
+
+def _why_no_reads(source: Source, column: str | None) -> str:
+    """Empty if the file holds reads, or might: reading a damaged or ambiguous file says what is wrong with it."""
+    if source.is_stream:
+        return "not a regular file"
+    if not source.size:
+        return "empty"
+    if os.path.basename(source.path) in ("_metadata", "_common_metadata"):
+        return "a Parquet dataset's summary"
+    try:
+        with open_stream(source) as stream:
+            layout = detect(stream, source.name, column)
+            if layout.format in columnar.FORMATS and stream.file:
+                with closing(columnar.read_columnar(source, stream, layout.format, column, 1, True)) as batches:
+                    next(batches)
+            is_asked_for = column is not None and layout.format == "table"
+            return "" if layout.holds_dna or is_asked_for or stream.damage else "holds no DNA"
+    except NoReadsError as error:
+        return str(error).removeprefix(f"{source.name}: ")
+    except (InputError, DamageError):
+        return ""
+
+
+def _mate_path(path: str, files: dict[str, Source]) -> str | None:
+    folder, name = os.path.split(path)
+    if re.search(r"(?i)\.(parquet|arrow|csv|tsv)\b", name):  # numbered parts, never mates
+        return None
+    for match in sorted(_FIRST_MATE.finditer(name), key=lambda m: (name[m.start() - 1] in "._", -m.start())):
+        zeroth, second, third = (os.path.join(folder, name[: match.start()] + n + name[match.end() :]) for n in "023")
+        is_series = name[match.start() - 1] in "._" and (zeroth in files or third in files)
+        if second in files and not is_series:
+            return second
+    return None
+
+
+def _cuts(descriptor: int, layout: Layout, target_bytes: int) -> list[int]:
+    size, boundary = os.fstat(descriptor).st_size, _BOUNDARIES[layout.format]
+    cuts, at = [0], layout.start + target_bytes
+    while at < size:
+        windows = (os.pread(descriptor, length, at) for length in (_WINDOW_BYTES >> 6, _WINDOW_BYTES))
+        if (match := next(filter(None, map(boundary.search, windows)), None)) and at + match.end() < size:
+            at += match.end()
+            cuts.append(at)
+        at += target_bytes if match else max(target_bytes, _WINDOW_BYTES // 2)
+    return [*cuts, size]
+
+
+def _row_group_parts(source: Source, target_bytes: int) -> Iterator[Source]:
+    with columnar.explaining("parquet"), open(source.path, "rb") as file:
+        metadata = columnar.open_parquet(file).metadata
+    first = size = 0
+    for index in range(metadata.num_row_groups):
+        group = metadata.row_group(index)
+        size += sum(group.column(i).total_compressed_size for i in range(group.num_columns))
+        if size >= target_bytes or index + 1 == metadata.num_row_groups:
+            yield replace(source, size=size, part=(first, index + 1))
+            first, size = index + 1, 0

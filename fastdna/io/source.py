@@ -1,0 +1,36 @@
+"""One input, or one part of it, as something that can be sent to a worker."""
+
+from dataclasses import dataclass
+
+from fastdna.errors import InputError
+
+MAX_RECORD_BYTES = 64 << 20
+"""The most that one record may take once decompressed, name and qualities included."""
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    """For messages: the path as the user gave it."""
+    path: str
+    """Absolute, or a dash for standard input."""
+    is_stream: bool = False
+    """It can be read only once, and only by this process."""
+    size: int = 0
+    """Bytes on disk; 0 for a stream."""
+    part: tuple[int, int] | None = None
+    """A half-open range of bytes in a text file, or of row groups in Parquet."""
+    partition: tuple[tuple[str, str], ...] = ()
+    """The columns that a Parquet dataset keeps in its `key=value` folder names."""
+
+
+class NoReadsError(InputError):
+    """The file is not damaged: it is of a kind that holds no reads."""
+
+
+class DamageError(Exception):
+    """The likely cause of a failure to read. `fastdna.io.reading` adds the file and the record."""
+
+
+def record_too_long() -> DamageError:
+    return DamageError(f"it is longer than the limit of {MAX_RECORD_BYTES >> 20} MB for one record")

@@ -1,0 +1,139 @@
+"""The content of a file or pipe, freed of its compression and its text encoding."""
+
+import codecs
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from fastdna.io.compression import Codec, CorruptError, decompressed, find_codec
+from fastdna.io.source import DamageError, Source
+
+_MAX_LAYERS = 3  # a download is sometimes compressed a second time
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Stream:
+    """Bytes that can be looked at before they are taken.
+
+    Damage ends the stream like the end of a file and is kept in `damage`, so that no byte before it is lost.
+    """
+
+    def __init__(self, origin: io.FileIO | Iterator[bytes]) -> None:
+        self.file = origin if isinstance(origin, io.FileIO) else None
+        """The file itself, if these are its bytes as they stand."""
+        self.damage: DamageError | None = None
+        self._pieces = iter(()) if isinstance(origin, io.FileIO) else origin
+        self._held = memoryview(b"")
+        self._left = 1 << 62
+
+    def peek(self, size: int) -> bytes:
+        if len(self._held) < size:
+            self._held = memoryview(self.read(size) + self._held)
+        return bytes(self._held[:size])
+
+    def read(self, size: int) -> bytes:
+        buffer = memoryview(bytearray(size))
+        return bytes(buffer[: self.read_into(buffer)])
+
+    def read_into(self, buffer: memoryview) -> int:
+        """Fill the buffer, unless the stream ends first."""
+        filled = 0
+        try:
+            while filled < len(buffer):
+                if self._held:
+                    count = min(len(self._held), len(buffer) - filled)
+                    buffer[filled : filled + count], self._held = self._held[:count], self._held[count:]
+                    filled += count
+                elif self.damage:
+                    break
+                elif self.file:
+                    count = self.file.readinto(buffer[filled : filled + self._left]) or 0
+                    if not count:
+                        self._left = 0  # a terminal must not be asked twice
+                        break
+                    filled, self._left = filled + count, self._left - count
+                elif (piece := next(self._pieces, None)) is not None:
+                    self._held = memoryview(piece)
+                else:
+                    break
+        except DamageError as error:
+            self.damage = error
+        except OSError as error:
+            self.damage = DamageError(f"reading failed ({error.strerror or error})")
+        return filled
+
+    def take(self, size: int) -> bytes:
+        """Like `read`, but raises the damage in place of the end."""
+        data = self.read(size)
+        if not data and self.damage:
+            raise self.damage
+        return data
+
+    def confine(self, start: int, stop: int) -> None:
+        """Go on with this range of the file alone."""
+        if self.file is None:
+            raise DamageError("the file changed while it was being read")
+        self.file.seek(start)
+        self._held, self._left = memoryview(b""), stop - start
+
+
+@contextmanager
+def open_stream(source: Source) -> Iterator[Stream]:
+    with io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path) as file:
+        if source.is_stream:
+            _prepare_pipe(file.fileno())
+        stream = Stream(file)
+        for _ in range(_MAX_LAYERS):
+            if codec := find_codec(stream.peek(8)):
+                stream = Stream(_decompress(codec, stream, can_rewind=not source.is_stream))
+        if encoding := _wide_encoding(stream.peek(16)):
+            stream = Stream(_as_utf8(stream, encoding))
+        yield stream
+
+
+def _prepare_pipe(descriptor: int) -> None:
+    with suppress(ImportError, AttributeError, OSError):
+        import fcntl
+
+        os.set_blocking(descriptor, True)  # or a pause would look like the end
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
+def _decompress(codec: Codec, stream: Stream, can_rewind: bool) -> Iterator[bytes]:
+    delivered = 0
+    try:
+        for piece in decompressed(codec, stream.take):
+            delivered += len(piece)
+            yield piece
+    except CorruptError:
+        if can_rewind and stream.file:  # go over it again, to creep right up to the damage
+            stream.confine(0, 1 << 62)
+            position = 0
+            for piece in decompressed(codec, stream.take, careful_from=delivered):
+                yield piece[max(0, delivered - position) :]
+                position += len(piece)
+        raise
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for high, low, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
+        if len(head) >= 4 and not any(high) and min(low) >= ord("\t"):
+            return encoding
+    return None
+
+
+def _as_utf8(stream: Stream, encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    while piece := stream.take(1 << 18):
+        yield decoder.decode(piece).encode()
+    if decoder.getstate()[0]:
+        raise DamageError(f"the {encoding.upper()} text ends inside a character; the file was cut short")
