@@ -1,6 +1,5 @@
 """Reading Parquet and Arrow IPC."""
 
-import shutil
 import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ _SAMPLE_ROWS = 20
 def read_columnar(
     source: Source, stream: Stream, format: str, column: str | None, batch_bytes: int, only_reads: bool
 ) -> Generator[pa.RecordBatch, None, None]:
-    """At least one batch. With `only_reads`, Parquet columns other than the wanted one and `quality` are left unread."""
+    """At least one batch. With `only_reads`, only the wanted column and `quality` are read from Parquet."""
     with explaining(format), _open(source, stream, format) as file:
         if format == "parquet":
             yield from _read_parquet(source, file, column, batch_bytes, only_reads)
@@ -71,9 +70,8 @@ def _open(source: Source, stream: Stream, format: str) -> Iterator[Any]:
         yield _Sequential(stream)
     else:
         with tempfile.TemporaryFile() as spool:  # the table of contents is at the end
-            shutil.copyfileobj(_Sequential(stream), spool)  # type: ignore[misc]
-            if stream.damage:
-                raise stream.damage
+            while piece := stream.take(1 << 20):
+                spool.write(piece)
             spool.seek(0)
             yield spool
 

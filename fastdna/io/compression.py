@@ -19,6 +19,7 @@ else:
 
 MAX_XZ_MEMORY = 256 << 20  # four times what `xz -9` needs; zstd keeps its own limit of 128 MB
 _PIECE_BYTES = 1 << 20
+_ERRORS: Any = (OSError, EOFError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def decompressed(codec: Codec, read: Callable[[int], bytes], careful_from: int |
     A decompressor that meets damage drops the piece that it was making. So pieces start small and grow with the
     output, and are tiny past `careful_from` bytes of it.
     """
-    decompressor, pending, produced = None, b"", 0
+    decompressor: Any = None
+    pending, produced = b"", 0
     while True:
         if not pending and (decompressor is None or decompressor.needs_input):
             pending = read(_PIECE_BYTES // 4)
@@ -79,7 +81,7 @@ def decompressed(codec: Codec, read: Callable[[int], bytes], careful_from: int |
             limit = min(limit, max(16, careful_from - produced))
         try:
             piece = decompressor.decompress(pending, limit)
-        except (OSError, EOFError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError) as error:
+        except _ERRORS as error:
             raise CorruptError(f"the {codec.name} data is corrupt or cannot be decompressed ({error})") from None
         pending = b""
         if decompressor.eof:

@@ -98,8 +98,6 @@ def distinct_names(names: Sequence[str], wanted: int, column: str | None) -> tup
     return tuple(result)
 
 
-
-
 def _with_column(layout: Layout, name: str, column: str | None) -> Layout:
     wanted = choose_column(layout.columns, (), name, column)
     columns = distinct_names(layout.columns, wanted, column)
@@ -166,14 +164,14 @@ def _detect_named_table(lines: list[_Line], name: str, column: str | None) -> La
             rank = (round(4 * fit / max(len(rows), 1)), len(header), index)
             if rank > best_fit:
                 best, best_fit = (line, delimiter, header, rows), rank
-        if best_fit[0] >= 3 or any(map(_is_long_dna, re.split('[\t,;|"]', line.text))) and best:
+        if best_fit[0] >= 3 or (any(map(_is_long_dna, re.split('[\t,;|"]', line.text))) and best):
             break
     if best is None:
         return None
     line, delimiter, header, rows = best
     if any(_is_long_dna(cell) for above in lines if above.end < line.start for cell in _cells(above)):
         return None
-    names = [cell.strip().lstrip("#").strip() if i == 0 else cell.strip() for i, cell in enumerate(header)]
+    names = [_title(cell) for cell in header]
     wanted = choose_column(names, (), name, column)
     holds_dna = _mostly_dna([row[wanted] for row in rows if len(row) > wanted])
     return Layout("table", line.end, distinct_names(names, wanted, column), wanted, delimiter, (*header,), holds_dna)
@@ -196,7 +194,9 @@ def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> 
         cells = next(_rows([line], delimiter), [])
         if len(cells) != width:
             break
-        if any(cell.strip() and not _is_read(cell) for cell, below in zip(cells, sample, strict=True) if _mostly_dna(below)):
+        if any(
+            cell.strip() and not _is_read(cell) for cell, below in zip(cells, sample, strict=True) if _mostly_dna(below)
+        ):
             header = cells
             break
         start = line.start
@@ -229,10 +229,15 @@ def _cells(line: _Line) -> list[str]:
     return [] if line.text.startswith("#") else re.split('[\t,;|"]', line.text)
 
 
+def _title(cell: str) -> str:
+    """A header's cell, without a comment mark before it or the apostrophe that guards against formulas."""
+    return re.sub(r"^#\s*(?=.)|^'(?=[' ]*[=+\-@])", "", cell.strip())
+
+
 def _named_columns(names: Sequence[str], column: str | None) -> list[int]:
     if exact := [i for i, name in enumerate(names) if name == (column or "sequence")]:
         return exact
-    plain = [name.strip().lstrip("#").strip().casefold() for name in names]
+    plain = [_title(name).casefold() for name in names]
     for wanted in _COLUMN_NAMES if column is None or is_default(column) else (column.casefold(),):
         if wanted in plain:
             return [i for i, name in enumerate(plain) if name == wanted]
@@ -255,7 +260,9 @@ def _mostly_dna(cells: Sequence[str], shortest: int = 1) -> bool:
 
 def _is_read(text: str) -> bool:
     """DNA, however ambiguous, or the digits of a binary or q-ary word: anything but a title."""
-    return _is_dna(text) or bool(re.fullmatch(r"(?i)[ACGTURYKMSWBDHVNX.*-]*[ACGTN][ACGTURYKMSWBDHVNX.*-]*|\d+", text.strip()))
+    return _is_dna(text) or bool(
+        re.fullmatch(r"(?i)[ACGTURYKMSWBDHVNX.*-]*[ACGTN][ACGTURYKMSWBDHVNX.*-]*|\d+", text.strip())
+    )
 
 
 def _has_label(text: str) -> bool:

@@ -17,7 +17,9 @@ from fastdna.io.streams import open_stream
 
 __all__ = ["Inputs", "Source", "find_inputs", "pair_sources", "split_source"]
 
-_FIRST_MATE = re.compile(r"(?i)(?<=[._-]R)1(?=[._-]|$)|(?<=[._-]read)1(?=[._-]|$)|(?<=^R)1(?=[._-]|$)|(?<=[._])1(?=\.|$)")
+_FIRST_MATE = re.compile(
+    r"(?i)(?<=[._-]R)1(?=[._-]|$)|(?<=[._-]read)1(?=[._-]|$)|(?<=^R)1(?=[._-]|$)|(?<=[._])1(?=\.|$)"
+)
 _WINDOW_BYTES = 1 << 20
 # Where a part may start. A line of qualities can start with '@' too, but is not followed by letters and a '+'.
 _BOUNDARIES = {
@@ -86,7 +88,7 @@ def pair_sources(
 
 
 def split_source(source: Source, target_bytes: int) -> list[Source]:
-    """Parts of about `target_bytes` that hold each read exactly once, in order. In any doubt, the source stays whole."""
+    """Parts of about `target_bytes` that hold each read exactly once, in order. In any doubt it stays whole."""
     if target_bytes < 1:
         raise ValueError(f"target_bytes must be at least 1, not {target_bytes}")
     if source.is_stream or source.part or source.size <= target_bytes:

@@ -74,7 +74,7 @@ def skip_space(data: Bytes, at: int) -> int:
 def line_end(data: Bytes, at: int) -> int:
     """The next line break or zero."""
     while True:
-        at = next_outside(data, at, np.int64(SPACE))
+        at = next_outside(data, at, SPACE)
         byte = data[np.uint64(at)]
         if is_break(byte) | (byte == 0):
             return at
@@ -103,7 +103,7 @@ def squeeze(data: Bytes, start: int, end: int, has_comments: bool) -> int:
     """Move the visible bytes of data[start:end] together at `start`, and return how many there are."""
     at = kept = start
     while at < end:
-        run_end = min(next_outside(data, at, np.int64(VISIBLE)), end)
+        run_end = min(next_outside(data, at, VISIBLE), end)
         for i in range(run_end - at):
             data[np.uint64(kept + i)] = data[np.uint64(at + i)]
         kept += run_end - at
@@ -120,5 +120,5 @@ def squeeze(data: Bytes, start: int, end: int, has_comments: bool) -> int:
 def squeeze_rows(data: Bytes, starts: Array, lengths: Array) -> None:
     for row in range(len(starts)):
         end = starts[row] + lengths[row]
-        if next_outside(data, starts[row], np.int64(VISIBLE)) < end:
-            lengths[row] = squeeze(data, starts[row], end, np.bool_(False))
+        if next_outside(data, starts[row], VISIBLE) < end:
+            lengths[row] = squeeze(data, starts[row], end, False)

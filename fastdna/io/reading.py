@@ -91,6 +91,7 @@ def _read(
     if batch_bytes < 1:
         raise ValueError(f"batch_bytes must be at least 1, not {batch_bytes}")
     rows, place = 0, ""
+    batches: Iterator[Batch]
     try:
         with open_stream(source) as stream:
             layout = detect(stream, source.name, column)

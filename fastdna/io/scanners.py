@@ -5,6 +5,8 @@ the rows found, the place where it stopped, and why. Ordinary records are not mo
 spaced or quoted) is closed up in place, and only once its record is known to be whole.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fastdna.io.lines import (
@@ -23,7 +25,7 @@ from fastdna.io.lines import (
     skip_space,
     squeeze,
 )
-from fastdna.kernels.intrinsics import load_u32, load_u64, load_vector, trailing_zeros
+from fastdna.kernels.intrinsics import load_u32, load_vector, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
 from fastdna.kernels.vectors import top_bits
 
@@ -89,7 +91,7 @@ def scan_fastq(data: Bytes, at: int, stop: int, spans: Array) -> Outcome:
         sequence = sequence_end = cursor = skip_space(data, name_end)
         length = 0
         while data[cursor] != PLUS:
-            sequence_end, count = count_letters(data, cursor, np.int64(LETTER_A), np.int64(AT))
+            sequence_end, count = count_letters(data, cursor, LETTER_A, AT)
             if not is_break(data[sequence_end]):
                 return row, at, _problem(data, sequence_end, stop, NO_PLUS)
             length += count
@@ -106,7 +108,7 @@ def scan_fastq(data: Bytes, at: int, stop: int, spans: Array) -> Outcome:
         quality = skip_space(data, plus_end)
         quality_end, scores, width = plus_end, 0, 0
         while scores < length:
-            quality_end, count = count_letters(data, skip_space(data, quality_end), np.int64(VISIBLE), np.int64(LF))
+            quality_end, count = count_letters(data, skip_space(data, quality_end), VISIBLE, LF)
             if not is_break(data[quality_end]):
                 return row, at, _problem(data, quality_end, stop, CONTROL)
             if scores + count > length or (width and (count > width or scores % width)):
@@ -114,9 +116,9 @@ def scan_fastq(data: Bytes, at: int, stop: int, spans: Array) -> Outcome:
             scores, width = scores + count, max(width, count)
 
         if sequence_end - sequence > length:
-            squeeze(data, sequence, sequence_end, np.bool_(False))
+            squeeze(data, sequence, sequence_end, False)
         if quality_end - quality > length:
-            squeeze(data, quality, quality_end, np.bool_(False))
+            squeeze(data, quality, quality_end, False)
         _record(spans, NAME, row, first + 1, name_end - first - 1)
         _record(spans, SEQUENCE, row, sequence, length)
         _record(spans, QUALITY, row, quality, length)
@@ -136,7 +138,7 @@ def scan_fasta(data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> 
         while data[cursor] != GREATER and not (is_last and cursor == stop):
             # A '>' inside a line ends the record too: files were joined without a last newline.
             has_comments |= skip_space(data, end) != cursor
-            end, count = count_letters(data, cursor, np.int64(LETTER_A), np.int64(GREATER))
+            end, count = count_letters(data, cursor, LETTER_A, GREATER)
             if not is_break(data[end]) and data[end] != GREATER:
                 return row, at, _problem(data, end, stop, CONTROL)
             length += count
@@ -153,11 +155,11 @@ def scan_fasta(data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> 
 def scan_text(data: Bytes, at: int, stop: int, spans: Array) -> Outcome:
     for row in range(spans.shape[2]):
         first = _skip_comments(data, at)
-        end, length = count_letters(data, first, np.int64(VISIBLE), np.int64(LF))
+        end, length = count_letters(data, first, VISIBLE, LF)
         if not is_break(data[end]):
             return row, at, _problem(data, end, stop, CONTROL)
         if end - first > length:
-            squeeze(data, first, end, np.bool_(False))
+            squeeze(data, first, end, False)
         _record(spans, 0, row, first, length)
         at = end
     return spans.shape[2], at, FULL
@@ -188,11 +190,11 @@ def _find_cell(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]:
     """A cell's start, its end, and the place after it. The start of a quoted cell is its opening mark."""
     start = _skip_blanks(data, at, delimiter)
     if data[start] != QUOTE:
-        end = _next_of(data, start, delimiter, np.bool_(True))
+        end = _next_of(data, start, delimiter, True)
         return (at if start < end else end), end, end
     end = start
     while data[end] == QUOTE:  # a doubled mark closes and opens again
-        end = _next_of(data, end + 1, np.int64(QUOTE), np.bool_(False))
+        end = _next_of(data, end + 1, QUOTE, False)
         if data[end] == 0:
             return start, end, end
         end += 1
@@ -250,6 +252,11 @@ def scan_delimited(data: Bytes, at: int, stop: int, spans: Array, delimiter: int
     return row, at, FULL
 
 
+@step
+def _field(data: Bytes, at: int) -> Any:
+    return np.int64(load_u32(data, at))
+
+
 @kernel
 def scan_bam(data: Bytes, at: int, stop: int, spans: Array, text: Bytes) -> Outcome:
     """BAM records (SAM specification, section 4.2), spelt out into `text`, which needs twice the room of `data`."""
@@ -257,12 +264,12 @@ def scan_bam(data: Bytes, at: int, stop: int, spans: Array, text: Bytes) -> Outc
     while row < spans.shape[2]:
         if at + 36 > stop:
             return row, at, UNFINISHED
-        end = at + 4 + np.int64(load_u32(data, at))
-        name_bytes, sizes = np.int64(data[at + 12]), np.int64(load_u64(data, at + 16))
-        operations, flag, length = sizes & 0xFFFF, sizes >> 16 & 0xFFFF, sizes >> 32
+        end = at + 4 + _field(data, at)
+        name_bytes, sizes, length = data[at + 12], _field(data, at + 16), _field(data, at + 20)
+        operations, flag = sizes & 0xFFFF, sizes >> 16
         packed = at + 36 + name_bytes + 4 * operations
         scores = packed + (length + 1) // 2
-        if name_bytes == 0 or length < 0 or scores + length > end:
+        if name_bytes == 0 or scores + length > end:
             return row, at, BAD_SIZES
         if end > stop:
             return row, at, UNFINISHED
