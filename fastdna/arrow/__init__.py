@@ -1,0 +1,5 @@
+"""`Code.encode` and `Code.decode` for Arrow columns, on their buffers."""
+
+from fastdna.arrow.coding import decode, encode
+
+__all__ = ["decode", "encode"]
