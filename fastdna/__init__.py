@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from fastdna.codes.base import Decoded as Decoded
     from fastdna.codes.base import Status as Status
     from fastdna.codes.registry import get_code as get_code
+    from fastdna.jobs.rows import decode_rows as decode_rows
+    from fastdna.jobs.rows import encode_rows as encode_rows
     from fastdna.kernels.sequences import Sequences as Sequences
 
 # Numba takes half a second to import, so every name that needs it loads on first use.
@@ -20,6 +22,8 @@ _HOMES = {
     "Status": "fastdna.codes.base",
     "get_code": "fastdna.codes.registry",
     "Sequences": "fastdna.kernels.sequences",
+    "encode_rows": "fastdna.jobs.rows",
+    "decode_rows": "fastdna.jobs.rows",
 }
 _SUBMODULES = ("arrow", "codes", "reads")
 

@@ -12,7 +12,6 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.threads import thread_count
 
 
-
 def encode(code: Code, array: Any, *, column: str | None = None, threads: int | None = None) -> pa.Array:
     """The codeword of each message of `code.message_bytes` bytes. A null stays null.
 

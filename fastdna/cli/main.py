@@ -12,7 +12,7 @@ import typer
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.version import __version__
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS: tuple[str, ...] = ("rows", "codes")
 """Modules of this package, in the order of the help. Each holds `command`: a function, or a Typer of subcommands."""
 
 

@@ -49,16 +49,16 @@ class EditBCode(Code):
     - `balanced`: in windows of the least k that the balancer can manage, and P = 4k.
     - `printed`: as in the paper, k = ceil(72 log n) and P = 20k.
 
-    >>> [EditBCode(150, mode).message_bits for mode in ("plain", "balanced", "printed")]
+    >>> [EditBCode(150, mode=mode).message_bits for mode in ("plain", "balanced", "printed")]
     [272, 268, 264]
     """
 
     name = "edit-b"
-    corrects = "one deletion, insertion or substitution"
+    corrects = "one insertion, deletion or substitution"
     dna = True
     q = 4
 
-    def __init__(self, n: int, mode: str = "plain") -> None:
+    def __init__(self, n: int, *, mode: str = "plain") -> None:
         if mode not in _MODES:
             raise ValueError(f"mode must be one of {', '.join(_MODES)}, not {mode!r}")
         self.mode = mode

@@ -39,9 +39,9 @@ class TenengoltsCode(Code):
     """
 
     name = "tenengolts"
-    corrects = "one deletion or insertion"
+    corrects = "one insertion or deletion"
 
-    def __init__(self, n: int, q: int = 4, a: int = 0, b: int = 0) -> None:
+    def __init__(self, n: int, *, q: int = 4, a: int = 0, b: int = 0) -> None:
         self.q = checked_integer("q", q, 2, 256)
         self.n = checked_integer("n", n, next(length for length in count(2) if best_layout(length, self.q)))
         self.a = checked_integer("a", a, 0, self.n - 1)

@@ -1,0 +1,254 @@
+"""`fastdna rows`: a code applied to a table, a row out for each row in, for those who bring their own outer code."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastdna.arrow.buffers import as_bytes, fixed_size, with_nulls
+from fastdna.arrow.coding import decode, encode
+from fastdna.codes.base import Code, Status
+from fastdna.codes.registry import code_class, get_code
+from fastdna.errors import UsageError
+from fastdna.io.atomic import check_output, is_stream
+from fastdna.io.columns import holds_text, to_array, to_sequences
+from fastdna.io.inputs import find_inputs
+from fastdna.io.reading import BATCH_BYTES
+from fastdna.io.writing import open_table, output_format
+from fastdna.jobs.budget import DEFAULT_MEMORY, working_memory
+from fastdna.jobs.report import PathLike, Progress, Report, Run, reporting
+from fastdna.jobs.row_stream import Rows, RowStream
+from fastdna.kernels.jit import Array
+from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.threads import map_in_order, thread_count
+
+_BATCHES_A_THREAD = 32  # two in flight, each as input, as output and in the arrays between
+_SEQUENCE_FILE_COLUMNS = {"fasta": ["name"], "fastq": ["name", "quality"], "txt": []}
+_NIBBLES = np.array(["0123456789abcdef".find(chr(byte).lower()) for byte in range(256)]).astype(np.uint8)
+
+
+def encode_rows(
+    table: PathLike | Iterable[PathLike],
+    pool: PathLike,
+    *,
+    code: str,
+    length: int,
+    parameters: dict[str, Any] | None = None,
+    column: str = "message",
+    threads: int | None = None,
+    memory: str | int = DEFAULT_MEMORY,
+    report: PathLike | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Write `table` to `pool` with the messages in `column` replaced by their codewords, in `sequence`.
+
+    A column of bytes holds messages as they are, and a column of text in hexadecimal. Returns the report.
+    """
+    return _run("encode", table, pool, code, length, parameters, column, threads, memory, report, force, progress)
+
+
+def decode_rows(
+    reads: PathLike | Iterable[PathLike],
+    table: PathLike,
+    *,
+    code: str,
+    length: int,
+    parameters: dict[str, Any] | None = None,
+    column: str = "sequence",
+    threads: int | None = None,
+    memory: str | int = DEFAULT_MEMORY,
+    report: PathLike | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Write trimmed, oriented `reads` to `table` with `column` replaced by `message`, `status` and `position`.
+
+    A read that fails has a null message. Returns the report.
+    """
+    return _run("decode", reads, table, code, length, parameters, column, threads, memory, report, force, progress)
+
+
+def _run(
+    action: str,
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    name: str,
+    length: int,
+    parameters: dict[str, Any] | None,
+    column: str,
+    threads: int | None,
+    memory: str | int,
+    report: PathLike | None,
+    force: bool,
+    progress: Progress | None,
+) -> Report:
+    paths = list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    arguments = {"inputs": paths, "output": output, "code": name, "length": length, "parameters": parameters or {}}
+    arguments |= {"column": column, "threads": threads, "memory": memory}
+    with reporting(f"rows {action}", arguments, report, force, progress, [*paths, output]) as run:
+        try:
+            code, workers = _code(name, length, parameters or {}), thread_count(threads)
+        except (TypeError, ValueError) as error:
+            raise UsageError(str(error)) from None
+        run.report["code"] = {"name": name, "n": code.n, **code.parameters, "message_bits": code.message_bits}
+        batch_bytes = min(BATCH_BYTES, working_memory(memory) // (_BATCHES_A_THREAD * workers) + 1)
+        format = _format(output)
+        if format in _SEQUENCE_FILE_COLUMNS and not (action == "encode" and code.dna):
+            raise UsageError(
+                f"{format.upper()} holds only DNA; end the output's name in .parquet, .arrow, .csv or .tsv"
+            )
+        check_output(output, force, paths)
+        found = find_inputs(paths, column=column)
+        for file, reason in found.passed_over:
+            run.warn(f"passed over {file}: {reason}")
+        # Short rows come many to a batch, and each may grow to a whole codeword.
+        with closing(RowStream(found.sources, column, batch_bytes, max(1, batch_bytes // code.n))) as stream:
+            if action == "encode":
+                _encode_stream(run, code, stream, output, workers, force)
+            else:
+                _decode_stream(run, code, stream, output, workers, force)
+    return run.report
+
+
+def _code(name: str, length: int, parameters: dict[str, Any]) -> Code:
+    known = list(inspect.signature(code_class(name)).parameters)[1:]
+    if unknown := [key for key in parameters if key not in known]:
+        raise ValueError(f"the parameters of {name} are {', '.join(known)}, not {unknown[0]!r}")
+    return get_code(name, length, **parameters)
+
+
+def _encode_stream(run: Run, code: Code, stream: RowStream, output: PathLike, workers: int, force: bool) -> None:
+    counts = run.report["rows"] = {"total": 0, "empty": 0}
+
+    def tally(columns: list[pa.Array]) -> None:
+        counts["empty"] += columns[0].null_count
+        run.report["strands"]["total"] = counts["total"] - counts["empty"]
+
+    def convert(rows: Rows) -> list[pa.Array]:
+        return [encode(code, _messages(code, rows), threads=1)]
+
+    format = _format(output)
+    if lost := [name for name in stream.carried.names if name not in _SEQUENCE_FILE_COLUMNS.get(format, [name])]:
+        run.warn(f"{format.upper()} has no place for the columns {lost}; .parquet, .arrow, .csv and .tsv keep them")
+    added = pa.schema({"sequence": pa.string() if code.dna else pa.binary(code.n)})
+    _transform(run, "encode", stream, added, convert, tally, output, workers, force)
+    if counts["empty"]:
+        run.warn(f"rows without a message, and so without a sequence: {counts['empty']:,}")
+
+
+def _decode_stream(run: Run, code: Code, stream: RowStream, output: PathLike, workers: int, force: bool) -> None:
+    counts = run.report["rows"] = {"total": 0, **{status.name.lower(): 0 for status in Status}}
+
+    def tally(columns: list[pa.Array]) -> None:
+        for status, count in zip(Status, np.bincount(_status(columns[1]), minlength=len(Status)), strict=True):
+            counts[status.name.lower()] += int(count)
+        run.report["reads"]["total"] = counts["total"]
+
+    def convert(rows: Rows) -> list[pa.Array]:
+        reads = _values(rows) if code.dna else to_array(_bytes(rows))
+        messages, status, position = decode(code, reads, threads=1).columns
+        return [with_nulls(messages, _status(status) != Status.FAILED.value), status, position]
+
+    added = pa.schema({"message": pa.binary(code.message_bytes), "status": pa.uint8(), "position": pa.int32()})
+    _transform(run, "decode", stream, added, convert, tally, output, workers, force)
+    if 2 * counts["failed"] > counts["total"]:
+        run.warn(
+            f"most reads failed; each must be one codeword of {code!r}, trimmed of primers and in the strand's own "
+            "direction. For a pool made by `fastdna encode`, use `fastdna decode`"
+        )
+
+
+def _transform(
+    run: Run,
+    stage: str,
+    stream: RowStream,
+    added: pa.Schema,
+    convert: Callable[[Rows], list[pa.Array]],
+    tally: Callable[[list[pa.Array]], None],
+    output: PathLike,
+    workers: int,
+    force: bool,
+) -> None:
+    """Write the carried columns and the `added` ones, which `convert` makes on the threads and `tally` sees in order."""
+    schema = pa.schema([*_give_way(run, stream.carried, added), *added])
+
+    def work(rows: Rows) -> pa.RecordBatch:
+        with run.timings.stage(stage, "rows", len(rows)):
+            return pa.RecordBatch.from_arrays([*rows.carried, *convert(rows)], schema=schema)
+
+    with open_table(output, schema, force=force, format=_format(output)) as writer:
+        for batch in map_in_order(work, run.timings.timed("read", "rows", stream, len), workers):
+            with run.timings.stage("write", "rows", len(batch)):
+                writer.write(batch)
+            run.report["rows"]["total"] = writer.rows
+            tally(batch.columns[len(stream.carried) :])
+            run.progress("rows", writer.rows, None)
+
+
+def _format(output: PathLike) -> str:
+    """A stream whose name does not tell gets TSV, which has a place for every column."""
+    return output_format(output, "tsv" if is_stream(output) and not os.path.splitext(output)[1] else None)
+
+
+def _give_way(run: Run, carried: pa.Schema, added: pa.Schema) -> Iterable[pa.Field]:
+    """The carried fields, renamed where one of ours has the name. Case is ignored, as SQL ignores it."""
+    ours = set(added.names)
+    taken = ours | {name.casefold() for name in carried.names}
+    for field in carried:
+        name = field.name
+        if name.casefold() in ours:
+            while name.casefold() in taken:
+                name = f"input_{name}"
+            taken.add(name.casefold())
+            run.warn(f"the input's column {field.name!r} is carried as {name!r}")
+        yield field.with_name(name)
+
+
+def _status(column: pa.Array) -> Array:
+    return np.frombuffer(column.buffers()[1], np.uint8, len(column))
+
+
+def _values(rows: Rows) -> pa.Array:
+    try:
+        values = as_bytes(rows.values)
+    except ValueError as error:
+        raise rows.error(0, f"from here on: {error}") from None
+    if not holds_text(values.type):
+        raise rows.error(0, f"the column holds {values.type}, not text or bytes")
+    return values
+
+
+def _bytes(rows: Rows) -> Sequences:
+    """The cells of a column of bytes, or what those of a column of text say in hexadecimal."""
+    values = _values(rows)
+    cells, kind = to_sequences(values), values.type.value_type if pa.types.is_dictionary(values.type) else values.type
+    if kind not in (pa.string(), pa.large_string(), pa.string_view()):
+        return cells
+    cells = cells.packed()
+    nibbles, wrong = _NIBBLES[cells.data], cells.lengths % 2 == 1
+    wrong[np.searchsorted(cells.starts + cells.lengths, np.flatnonzero(nibbles > 15)[:1], side="right")] = True
+    if wrong.any():
+        row = int(wrong.argmax())
+        text = cells[row : row + 1].to_strings()[0]
+        shown = repr(text) if len(text) <= 80 else f"{text[:80]!r}..."
+        raise rows.error(row, f"text must be hexadecimal, two digits a byte, not {shown}")
+    return Sequences(nibbles[::2] << 4 | nibbles[1::2], cells.starts // 2, cells.lengths // 2)
+
+
+def _messages(code: Code, rows: Rows) -> pa.Array:
+    """The checked messages. An empty cell stands for a null, which CSV lacks."""
+    cells = _bytes(rows)
+    present = cells.lengths > 0
+    if (wrong := present & (cells.lengths != code.message_bytes)).any():
+        row = int(wrong.argmax())
+        raise rows.error(row, f"messages of {code!r} have {code.message_bytes} bytes, not {cells.lengths[row]}")
+    messages, spare = cells.to_matrix(code.message_bytes), -code.message_bits % 8
+    if (wrong := messages[:, -1] % (1 << spare) != 0).any():
+        rule = f"messages of {code!r} have {code.message_bits} bits, so the last byte's low {spare} must be 0"
+        raise rows.error(int(wrong.argmax()), rule)
+    return with_nulls(fixed_size(messages), present)
