@@ -88,8 +88,8 @@ def _run(
     progress: Progress | None,
 ) -> Report:
     paths = list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
-    arguments = {"inputs": paths, "output": output, "code": name, "length": length, "parameters": parameters or {}}
-    arguments |= {"column": column, "threads": threads, "memory": memory}
+    arguments: Report = {"inputs": paths, "output": output, "code": name, "length": length}
+    arguments |= {"parameters": parameters or {}, "column": column, "threads": threads, "memory": memory}
     with reporting(f"rows {action}", arguments, report, force, progress, [*paths, output]) as run:
         try:
             code, workers = _code(name, length, parameters or {}), thread_count(threads)
@@ -174,7 +174,7 @@ def _transform(
     workers: int,
     force: bool,
 ) -> None:
-    """Write the carried columns and the `added` ones, which `convert` makes on the threads and `tally` sees in order."""
+    """Write the carried columns and those `added`, which `convert` makes on the threads and `tally` sees in order."""
     schema = pa.schema([*_give_way(run, stream.carried, added), *added])
 
     def work(rows: Rows) -> pa.RecordBatch:
@@ -237,7 +237,7 @@ def _bytes(rows: Rows) -> Sequences:
         text = cells[row : row + 1].to_strings()[0]
         shown = repr(text) if len(text) <= 80 else f"{text[:80]!r}..."
         raise rows.error(row, f"text must be hexadecimal, two digits a byte, not {shown}")
-    return Sequences(nibbles[::2] << 4 | nibbles[1::2], cells.starts // 2, cells.lengths // 2)
+    return Sequences(nibbles[::2] * np.uint8(16) | nibbles[1::2], cells.starts // 2, cells.lengths // 2)
 
 
 def _messages(code: Code, rows: Rows) -> pa.Array:
