@@ -3,10 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fastdna import codes
 from fastdna.errors import FastDNAError, InputError, NotEnoughReadsError, UsageError
 from fastdna.version import __version__
 
 if TYPE_CHECKING:
+    from fastdna.codes import BurstCode as BurstCode
+    from fastdna.codes import EditBCode as EditBCode
+    from fastdna.codes import EditCode as EditCode
+    from fastdna.codes import GCBalancedCode as GCBalancedCode
+    from fastdna.codes import IndelCode as IndelCode
+    from fastdna.codes import LevenshteinCode as LevenshteinCode
+    from fastdna.codes import NucleotideEditCode as NucleotideEditCode
+    from fastdna.codes import QaryIndelCode as QaryIndelCode
+    from fastdna.codes import SVTCode as SVTCode
+    from fastdna.codes import TenengoltsCode as TenengoltsCode
+    from fastdna.codes import VTCode as VTCode
     from fastdna.codes.base import Code as Code
     from fastdna.codes.base import Decoded as Decoded
     from fastdna.codes.base import Status as Status
@@ -17,6 +29,7 @@ if TYPE_CHECKING:
 
 # Numba takes half a second to import, so every name that needs it loads on first use.
 _HOMES = {
+    **dict.fromkeys(codes.__all__, "fastdna.codes"),
     "Code": "fastdna.codes.base",
     "Decoded": "fastdna.codes.base",
     "Status": "fastdna.codes.base",
@@ -25,9 +38,9 @@ _HOMES = {
     "encode_rows": "fastdna.jobs.rows",
     "decode_rows": "fastdna.jobs.rows",
 }
-_SUBMODULES = ("arrow", "codes", "reads")
+_SUBMODULES = ("arrow", "reads")
 
-__all__ = ["FastDNAError", "InputError", "NotEnoughReadsError", "UsageError", "__version__", *_HOMES]
+__all__ = ["FastDNAError", "InputError", "NotEnoughReadsError", "UsageError", "__version__", "codes", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,11 +12,11 @@ import numpy as np
 from fastdna.codes.base import Code, Decoded, Status
 from fastdna.kernels.intrinsics import leading_zeros, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, step
-from fastdna.kernels.lanes import LANES, Lanes, lanes
+from fastdna.kernels.lanes import Lanes, lanes
 from fastdna.kernels.moves import plan_moves
 from fastdna.kernels.planes import NOWHERE, aligned_at_end, nth
 from fastdna.kernels.sequences import Sequences
-from fastdna.kernels.tiles import Shape, Tile, allocate_tile, store_messages
+from fastdna.kernels.tiles import Shape, Tile, allocate_tile, store_messages, store_numbers
 from fastdna.kernels.vectors import maximum, where
 
 CLEAN, SUBSTITUTION, DELETION, INSERTION, FAILED = map(int, Status)
@@ -92,6 +92,5 @@ def report(
 
     messages, statuses, positions = results
     store_messages(tile.message, status != FAILED, messages, first)
-    tile.notes[0], tile.notes[1] = status, position | (status == FAILED)
-    for lane in range(min(LANES, len(statuses) - first)):
-        statuses[first + lane], positions[first + lane] = tile.notes[0, lane], tile.notes[1, lane]
+    store_numbers(tile, status, statuses, first)
+    store_numbers(tile, position | (status == FAILED), positions, first)

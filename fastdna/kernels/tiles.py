@@ -149,6 +149,14 @@ def load_reads(tile: Tile, shape: Shape, reads: Reads, first: int) -> Lanes:
 
 
 @step
+def store_numbers(tile: Tile, numbers: Lanes, column: Array, first: int) -> None:
+    """Write a number for each of the rows `first` onwards."""
+    tile.notes[0] = numbers
+    for lane in range(min(LANES, len(column) - first)):
+        column[first + lane] = tile.notes[0, lane]
+
+
+@step
 def store_strands(word: Plane, shape: Shape, strands: Bytes, first: int) -> None:
     """Write the planes of `word` to rows `first` onwards."""
     n, words = shape.n, shape.words
