@@ -1,21 +1,25 @@
 """Where a read holds an insert, judged by the flanks on either side of it.
 
-A read lies one of two ways: 0 as the strand is written, 1 as its reverse complement. Each way has an opening flank
-and a closing one. Scores are log-odds against chance, in half bits.
+A read lies one of two *ways*: 0 as the strand is written, 1 as its reverse complement. Each way has an opening flank
+and a closing one, and the four are matched together, in lane 2 x way + side of a vector. A boundary of the insert is
+given as a *margin*: the head of the read before it, or the tail after it. Scores are log-odds, in half bits.
 """
 
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
-from fastdna.kernels.intrinsics import load_u64
+from fastdna.kernels.intrinsics import VECTOR_BYTES, equal_mask, load_clipped, load_vector
 from fastdna.kernels.jit import Array, Bytes, frozen, routine, step
 from fastdna.kernels.sequences import reverse_complement
+from fastdna.kernels.vectors import VectorType, maximum, minimum, top_bits
 from fastdna.reads.bases import AS_DNA, UPPER_CASE, ZERO
 from fastdna.reads.frames import BASES_OF
 
-WIDTH = 64
+WIDTH = VECTOR_BYTES
 """Of a longer flank, only this many bases beside the insert are matched."""
 
 MATCH, EDIT = 4, 10
@@ -25,177 +29,191 @@ EDGE = 12
 """The score of a boundary at the read's own end, as in a trimmed read."""
 SURE = 40
 """A place that scores this much is very rarely chance."""
+TELLING = 12
+"""An exact match of so many bases places an insert by itself."""
 
 OPENING, CLOSING = 0, 1
-_TELLING = 12  # an exact match of so many bases places an insert by itself
 _LONGEST_HEAD = 64
-_ANYWHERE: Any = np.int64(1 << 62)
-_ONE = np.uint64(1)
-_UPPER_CASE = np.uint64(UPPER_CASE * 0x0101010101010101)
+_HOPELESS = -(1 << 20)
+_SIZES = 2 * 256  # the row of `Flanks.table` after the masks
+_LANES = VectorType(types.int32, 4)
 
 
 class Flanks(NamedTuple):
-    """A frame as kernels take it. Flank number 2 x way + side is `text[number * WIDTH :][: sizes[number]]`."""
+    """A frame as kernels take it."""
 
     text: Bytes
-    sizes: Array
-    masks: Array
-    """Myers's Peq for each flank and byte, with the base beside the insert as the highest bit."""
+    """A row of WIDTH letters for each lane."""
+    table: Array
+    """Myers's Peq for each side and byte, with the base beside the insert as the top bit; then each flank's size."""
     length: int
     slack: int
     """How far an insert's length may stray."""
+
+
+Place = tuple[int, int, int, int]
+"""Score, way, head and tail."""
 
 
 @lru_cache(maxsize=256)
 def compile_flanks(left: str, right: str, length: int) -> Flanks:
     left, right = left[-WIDTH:], right[:WIDTH]
     flanks = [left, right, reverse_complement(right), reverse_complement(left)]
-    masks = np.zeros((4, 256), np.uint64)
-    for number, flank in enumerate(flanks):
-        for bit, letter in enumerate(flank if number % 2 == OPENING else flank[::-1]):
-            masks[number, np.isin(AS_DNA, list(BASES_OF[letter].encode()))] |= np.uint64(1 << bit)
+    table = np.zeros((_SIZES + 1, 4), np.uint32)
+    for lane, flank in enumerate(flanks):
+        masks = table[lane % 2 * 256 :][:256, lane]
+        masks |= np.uint32((1 << WIDTH - max(len(flank), 1)) - 1)  # unused bits match all; an empty flank, nothing
+        for bit, letter in enumerate(flank if lane % 2 == OPENING else flank[::-1], WIDTH - len(flank)):
+            masks[np.isin(AS_DNA, list(BASES_OF[letter].encode()))] |= np.uint32(1 << bit)
+        table[_SIZES, lane] = len(flank)
     text = np.frombuffer("".join(flank.ljust(WIDTH) for flank in flanks).encode(), np.uint8)
-    sizes = frozen(np.array([len(flank) for flank in flanks]), np.int64)
-    return Flanks(frozen(text), sizes, frozen(masks), length, length // 3)
+    return Flanks(frozen(text), frozen(table.view(np.int32)), length, length // 3)
 
 
 @step
-def _stands_at(read: Bytes, at: int, flanks: Flanks, number: int) -> bool:
-    size, text = flanks.sizes[number], number * WIDTH
-    if at < 0 or at + size > len(read):
-        return False
-    if size < 8:
-        differs = 0
-        for i in range(size):
-            differs |= (read[at + i] & UPPER_CASE) ^ flanks.text[text + i]
-        return differs == 0
-    for stride in range(0, size, 8):
-        i = min(stride, size - 8)
-        if load_u64(read, at + i) & _UPPER_CASE != load_u64(flanks.text, text + i):
-            return False
-    return True
+def flank_size(flanks: Flanks, lane: int) -> int:
+    return flanks.table[_SIZES, np.uint64(lane)]
+
+
+@step
+def _stands_at(data: Bytes, at: int, flanks: Flanks, lane: int) -> bool:
+    same = equal_mask(load_clipped(data, at) & UPPER_CASE, load_vector(flanks.text, lane * WIDTH))
+    return ~same & ((np.uint64(1) << np.uint64(flank_size(flanks, lane))) - np.uint64(1)) == 0
+
+
+@step
+def _closes(data: Bytes, at: int, stop: int, flanks: Flanks, way: int) -> bool:
+    return at + flank_size(flanks, 2 * way + CLOSING) <= stop and _stands_at(data, at, flanks, 2 * way + CLOSING)
+
+
+@step
+def between_exact_ends(data: Bytes, start: int, size: int, flanks: Flanks) -> int:
+    """The way of a read that is two exact flanks around about the right length, or -1. It has no branch on the way."""
+    opening, closing = flank_size(flanks, OPENING), flank_size(flanks, CLOSING)
+    if abs(size - opening - closing - flanks.length) > min(2 + flanks.length // 32, flanks.slack):
+        return -1
+    stop = start + size
+    forward = _stands_at(data, start, flanks, ZERO) & _stands_at(data, stop - closing, flanks, ZERO + 1)
+    backward = _stands_at(data, start, flanks, ZERO + 2) & _stands_at(data, stop - opening, flanks, ZERO + 3)
+    return 1 - forward if forward | backward else -1
 
 
 @routine
-def _exact_end(read: Bytes, start: int, flanks: Flanks, way: int) -> int:
-    """Where an insert from `start` meets an exact closing flank, or -1."""
-    number, expected = 2 * way + CLOSING, start + flanks.length
-    last = len(read) - flanks.sizes[number]
-    if abs(last - expected) <= 2 + flanks.length // 32 and _stands_at(read, last, flanks, number):
-        return max(last, start)
-    for attempt in range(3):
-        end = expected + (attempt + 1) % 3 - 1  # as expected, then one base later, then one sooner
-        if _stands_at(read, end, flanks, number):
-            return end
-    return -1
-
-
-@routine
-def exact_place(read: Bytes, flanks: Flanks) -> tuple[int, int, int]:
-    """The way, start and end of an insert beside a flank that has no error. The way is -1 if there is none."""
-    length = flanks.length
-    for way in range(2):
-        start = flanks.sizes[2 * way]
-        if _stands_at(read, ZERO, flanks, 2 * way):
-            end = _exact_end(read, start, flanks, way)
-            if end >= 0:
-                return way, start, end
-    if abs(len(read) - length) <= 1:
-        return 0, 0, len(read)
-    # With one flank damaged, the insert is likeliest to have its own length.
-    for margin in range(min(len(read) - length - _TELLING + 1, _LONGEST_HEAD)):
+def beside_exact_flank(data: Bytes, start: int, size: int, flanks: Flanks) -> tuple[int, int, int]:
+    """The way, head and tail of an insert that one exact flank places. The way is -1 if there is none."""
+    length, stop = flanks.length, start + size
+    for margin in range(min(size - length - TELLING + 1, _LONGEST_HEAD)):
         for way in range(2):
-            opening, closing = flanks.sizes[2 * way], flanks.sizes[2 * way + 1]
-            start, end = margin + opening, len(read) - margin - closing
-            if opening >= _TELLING and start + length <= len(read) and _stands_at(read, margin, flanks, 2 * way):
-                end = _exact_end(read, start, flanks, way)
-                return way, start, end if end >= 0 else start + length
-            if margin == 0 and closing >= _TELLING and end >= length and _stands_at(read, end, flanks, 2 * way + 1):
-                return way, end - length, end
-    return -1, 0, 0
+            opening, closing = flank_size(flanks, 2 * way), flank_size(flanks, 2 * way + 1)
+            end = start + margin + opening + length
+            if end <= stop and _stands_at(data, start + margin, flanks, 2 * way) and (opening or not margin):
+                for stray in (0, -1, 1):
+                    if max(opening, closing) >= TELLING and closing and _closes(data, end + stray, stop, flanks, way):
+                        return way, margin + opening, stop - end - stray
+                if opening >= TELLING:  # the other flank is damaged, so the insert is likeliest to be whole
+                    return way, margin + opening, stop - end
+            head = size - closing - length
+            if not margin and closing >= TELLING and head >= 0 and _closes(data, stop - closing, stop, flanks, way):
+                return way, head, closing
+    return (0, 0, 0) if abs(size - length) <= 1 else (-1, 0, 0)
 
 
-Column = tuple[np.uint64, np.uint64, int]
+def _row_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, values[0])
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, values[1], builder.extract_value(table.shape, 0))
+    return builder.gep(builder.bitcast(table.data, _LANES.llvm.as_pointer()), [values[1]])
 
 
-@step
-def _advance(column: Column, equal: np.uint64, size: int) -> Column:
-    """One column of Myers's algorithm (J. ACM, 1999), with his names. A match may begin anywhere in the read."""
-    pv, mv, edits = column
-    xv = equal | mv
-    xh = (((equal & pv) + pv) ^ pv) | equal
-    ph, mh = mv | ~(xh | pv), pv & xh
-    top = np.uint64(max(size - 1, 0))
-    edits += int(ph >> top & _ONE != 0) - int(mh >> top & _ONE != 0)
-    ph, mh = ph << _ONE, mh << _ONE
-    return mh | ~(xv | ph), ph & xv, edits
+@intrinsic
+def _row(typing: Any, table: Any, row: Any) -> Any:
+    """A row of a contiguous int32[rows, 4] as a vector."""
+    return _LANES(table, types.int64), lambda *call: call[1].load(_row_address(*call), align=4)
 
 
-@routine
-def score_boundaries(read: Bytes, flanks: Flanks, scores: Array) -> None:
-    """Set `scores[2 x way + side, i]` to the evidence that an insert starts, or ends, just before `read[i]`."""
-    size = len(read)
-    for side in range(2):
-        # Closing flanks are read backward, so that every match ends at the insert.
-        letter, boundary, direction = (size - 1, size, -1) if side == CLOSING else (0, 0, 1)
-        first, second = flanks.sizes[side], flanks.sizes[2 + side]
-        # A first column of zeros lets the read's end cut a flank short at no cost.
-        one = two = (np.uint64(0), np.uint64(0), ZERO)
-        scores[side, boundary] = scores[2 + side, boundary] = EDGE
-        for seen in range(1, size - flanks.length + flanks.slack + 1):
-            byte = read[np.uint64(letter)]
-            one = _advance(one, flanks.masks[side, byte], first)
-            two = _advance(two, flanks.masks[2 + side, byte], second)
-            letter, boundary = letter + direction, boundary + direction
-            scores[side, np.uint64(boundary)] = max(MATCH * min(seen, first) - EDIT * one[2], ABSENT)
-            scores[2 + side, np.uint64(boundary)] = max(MATCH * min(seen, second) - EDIT * two[2], ABSENT)
+@intrinsic
+def _set_row(typing: Any, table: Any, row: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _row_address(context, builder, signature, values), align=4)
 
-
-@step
-def _misfit(stray: int) -> int:
-    return 3 + abs(stray) if stray else 0
+    return types.void(table, types.int64, _LANES), emit
 
 
 @routine
-def _peak(scores: Array, first: int, last: int, expected: int) -> tuple[int, int]:
-    """The best score from `first` to `last`, and where; less a misfit for straying, unless expected anywhere."""
-    best, where = -(1 << 30), first
-    for at in range(first, last + 1):
-        score = scores[np.uint64(at)] - (_misfit(at - expected) if expected != _ANYWHERE else 0)
-        if score > best:
-            best, where = score, at
+def score_margins(read: Bytes, flanks: Flanks, scores: Array) -> None:
+    """Set `scores[margin, lane]` to the evidence that the lane's flank meets the insert there.
+
+    This is Myers's algorithm (J. ACM, 1999), with his names. Closing flanks are read from the far end, so that every
+    match ends at the insert. A first column of zeros lets the read's end cut a flank short at no cost.
+    """
+    size, sizes = len(read), _row(flanks.table, _SIZES)
+    pv = mv = edits = sizes & 0
+    _set_row(scores, 0, edits + EDGE)
+    for margin in range(1, size - flanks.length + flanks.slack + 1):
+        head, tail = read[np.uint64(margin - 1)], read[np.uint64(size - margin)]
+        eq = _row(flanks.table, head) | _row(flanks.table, 256 + tail)
+        xv = eq | mv
+        xh = (((eq & pv) + pv) ^ pv) | eq
+        ph, mh = mv | ~(xh | pv), pv & xh
+        edits += (ph >> WIDTH - 1) - (mh >> WIDTH - 1)
+        ph, mh = ph << 1, mh << 1
+        pv, mv = mh | ~(xv | ph), ph & xv
+        _set_row(scores, margin, maximum(MATCH * minimum(sizes, margin) - EDIT * edits, ABSENT))
+
+
+@routine
+def _summit(scores: Array, lane: int, span: tuple[int, int]) -> int:
+    """The least margin of the span (ends included) at which a lane scores highest."""
+    margin, last = span
+    highest = _row(scores, margin)
+    for other in range(margin, last + 1):
+        highest = maximum(highest, _row(scores, other))
+    while not top_bits(_row(scores, margin) == highest) >> np.uint64(lane) & np.uint64(1):
+        margin += 1
+    return margin
+
+
+@routine
+def _partner(scores: Array, lane: int, span: tuple[int, int], ideal: int, slack: int, top: int) -> tuple[int, int]:
+    """The best score less a misfit for straying from the ideal margin, and where. No score exceeds `top`."""
+    best, where = _HOPELESS, span[0]
+    for stray in range(slack + 1):
+        misfit = 3 + stray if stray else 0
+        if top - misfit <= best:
+            break
+        for margin in (ideal + stray, ideal - stray):
+            if span[0] <= margin <= span[1] and scores[np.uint64(margin), np.uint64(lane)] - misfit > best:
+                best, where = scores[np.uint64(margin), np.uint64(lane)] - misfit, margin
     return best, where
 
 
-Place = tuple[int, int, int, int]
-"""Score, way, start and end."""
-
-
 @routine
-def best_place(scores: Array, size: int, flanks: Flanks, first: int, last: int) -> Place:
-    """The likeliest insert that starts from `first` to `last`, in a read of `size` bases."""
-    length, shortest, longest = flanks.length, flanks.length - flanks.slack, flanks.length + flanks.slack
-    last = min(last, size - shortest)
-    best = (-(1 << 30), 0, first, first)
+def best_place(scores: Array, spare: int, slack: int, first: int, last: int) -> Place:
+    """The likeliest insert with a head from `first` to `last`, in a read with `spare` bases more than an insert."""
+    heads = first, min(last, spare + slack)
+    tails = max(spare - heads[1] - slack, 0), spare - first + slack
+    best = (_HOPELESS, 0, first, 0)
     for way in range(2):
-        opening, closing = scores[2 * way], scores[2 * way + 1]
-        _, best_start = _peak(opening, first, last, _ANYWHERE)
-        _, best_end = _peak(closing, first + shortest, min(last + length, size), _ANYWHERE)
-        _, from_end = _peak(opening, max(best_end - longest, first), min(best_end - shortest, last), best_end - length)
-        for start in (best_start, from_end, first):
-            score, end = _peak(closing, start + shortest, min(start + longest, size), start + length)
-            if score + opening[start] > best[0]:
-                best = (score + opening[start], way, start, end)
+        opening, closing = 2 * way + OPENING, 2 * way + CLOSING
+        best_head, best_tail = _summit(scores, opening, heads), _summit(scores, closing, tails)
+        top_head, top_tail = ZERO + scores[best_head, opening], ZERO + scores[best_tail, closing]
+        if top_head + top_tail <= best[0]:
+            continue
+        for head in (best_head, _partner(scores, opening, heads, spare - best_tail, slack, top_head)[1], first):
+            if scores[head, opening] + top_tail > best[0]:
+                score, tail = _partner(scores, closing, tails, spare - head, slack, top_tail)
+                if score + scores[head, opening] > best[0]:
+                    best = (score + scores[head, opening], way, head, tail)
     return best
 
 
 @routine
-def next_place(scores: Array, size: int, flanks: Flanks, first: int) -> Place:
-    """The first sure insert that starts at `first` or later. With none, the score is below SURE."""
+def next_place(scores: Array, spare: int, flanks: Flanks, first: int) -> Place:
+    """The first sure insert with a head of `first` or more. With none, the score is below SURE."""
     reach = flanks.length - flanks.slack
-    place = (0, 0, first, first)
-    while first <= size - reach:
-        found = best_place(scores, size, flanks, first, first + reach - 1)
+    place = (0, 0, first, 0)
+    while first <= spare + flanks.slack:
+        found = best_place(scores, spare, flanks.slack, first, first + reach - 1)
         if place[0] >= SURE and found[0] <= place[0]:
             break
         place = found

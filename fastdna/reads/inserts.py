@@ -8,16 +8,21 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.reads.bases import ZERO, copy_backward, copy_forward
 from fastdna.reads.flanks import (
     ABSENT,
+    CLOSING,
     EDGE,
     EDIT,
+    OPENING,
     SURE,
+    TELLING,
     Flanks,
     Place,
+    beside_exact_flank,
     best_place,
+    between_exact_ends,
     compile_flanks,
-    exact_place,
+    flank_size,
     next_place,
-    score_boundaries,
+    score_margins,
 )
 from fastdna.reads.frames import Frame, Inserts
 
@@ -60,7 +65,7 @@ def _cut_out(reads: Sequences, frame: Frame, wanted: int) -> Inserts:
     flanks = compile_flanks(frame.left, frame.right, frame.length)
     room = len(reads) if wanted == _LIKELIEST else len(reads) + int(reads.lengths.sum()) // -(-frame.length // 2)
     cuts = np.empty((4, room * (_MOST_CUTS if wanted == _EVERY_CUT else 1)), np.int64)
-    scores = np.empty((4, int(reads.lengths.max(initial=0)) + 1), np.int16)
+    scores = np.empty((int(reads.lengths.max(initial=0)) + 1, 4), np.int32)
     count, total = _find_cuts(reads.data, reads.starts, reads.lengths, flanks, wanted, scores, cuts)
 
     data, starts = np.empty(total * (1 if reads.quality_starts is None else 2), np.uint8), np.empty(count, np.int64)
@@ -91,49 +96,51 @@ def _put_both_ways(cuts: Array, first: int, count: int, row: int, way: int, star
 @routine
 def _put_variants(cuts: Array, count: int, row: int, place: Place, scores: Array, size: int, flanks: Flanks) -> int:
     """Add the cut between a place's boundaries, then cuts of about the insert's length from either boundary."""
-    score, way, start, end = place
-    first, length = count, flanks.length
-    count = _put_both_ways(cuts, first, count, row, way, start, end)
-    fits = abs(end - start - length) <= 1
-    # The read's own ends are anchors too, unless the flanks leave no doubt.
-    for anchor in range(2 if score >= SURE else 4):
-        from_start = anchor % 2 == 0
-        fixed = (start, end, 0, size)[anchor]
-        far_scores, far = scores[2 * way + from_start], end if from_start else start
+    score, way, head, tail = place
+    first, spare = count, size - flanks.length
+    count = _put_both_ways(cuts, first, count, row, way, head, size - tail)
+    fits = abs(spare - head - tail) <= 1
+    for anchor in range(2 if score >= SURE else 4):  # in doubt, the read's own ends are anchors too
+        from_head = anchor % 2 == 0
+        fixed, lane = (head, tail, 0, 0)[anchor], 2 * way + from_head
+        far = scores[tail if from_head else head, lane]
         for stray in (0, -1, 1):
-            moved = fixed + length + stray if from_start else fixed - length - stray
-            if moved < 0 or moved > size or length + stray < 1 or (stray and length < 3):
+            moved = spare - fixed - stray
+            if moved < 0 or abs(stray) > flanks.slack:
                 continue
-            if far_scores[far] <= EDGE or anchor >= 2:
+            if far <= EDGE or anchor >= 2:  # no flank marks the far boundary
                 plausible = stray == 0 or not fits
+            elif stray == 0:
+                plausible = far - scores[moved, lane] <= 2 * EDIT
             else:
-                plausible = far_scores[far] - far_scores[moved] <= (EDIT if stray else 2 * EDIT)
-                plausible &= stray == 0 or far_scores[far] < SURE or not fits
+                plausible = far - scores[moved, lane] <= EDIT and (far < SURE or not fits)
             if plausible:
-                count = _put_both_ways(cuts, first, count, row, way, min(fixed, moved), max(fixed, moved))
+                start, end = (fixed, size - moved) if from_head else (moved, size - fixed)
+                count = _put_both_ways(cuts, first, count, row, way, start, end)
     return count
 
 
 @routine
 def _put_places(cuts: Array, count: int, row: int, read: Bytes, flanks: Flanks, wanted: int, scores: Array) -> int:
-    size = len(read)
-    score_boundaries(read, flanks, scores)
+    size, spare = len(read), len(read) - flanks.length
+    score_margins(read, flanks, scores)
     place, several = (0, 0, 0, 0), False
-    if wanted != _LIKELIEST and size >= 2 * flanks.length - flanks.slack:
-        place = next_place(scores, size, flanks, ZERO)
+    if wanted != _LIKELIEST and spare >= flanks.length - flanks.slack:
+        place = next_place(scores, spare, flanks, ZERO)
         several = place[0] >= SURE
     if not several:
-        place = best_place(scores, size, flanks, ZERO, size)
-        if wanted == _EACH_PLACE and size > flanks.length + flanks.slack and place[0] <= EDGE + ABSENT:
+        place = best_place(scores, spare, flanks.slack, ZERO, size)
+        if wanted == _EACH_PLACE and spare > flanks.slack and place[0] <= EDGE + ABSENT:
             return count  # too long to be trimmed already, and no sign of a flank
     while True:
+        _, way, head, tail = place
         if wanted == _EVERY_CUT:
             count = _put_variants(cuts, count, row, place, scores, size, flanks)
         else:
-            count = _put(cuts, count, row, place[1], place[2], place[3])
+            count = _put(cuts, count, row, way, head, size - tail)
         if not several:
             return count
-        place = next_place(scores, size, flanks, place[3])
+        place = next_place(scores, spare, flanks, size - tail)
         if place[0] < SURE:
             return count
 
@@ -144,19 +151,28 @@ def _find_cuts(
 ) -> tuple[int, int]:
     """Fill the table of cuts, and return their number and total length."""
     count = ZERO
+    telling = min(flank_size(flanks, OPENING), flank_size(flanks, CLOSING)) >= TELLING
+    whole = flank_size(flanks, OPENING) + flanks.length + flank_size(flanks, CLOSING)
     for row in range(len(starts)):
         ahead = min(row + 8, len(starts) - 1)
         prefetch(data, starts[ahead])
         prefetch(data, starts[ahead] + lengths[ahead] - 8)
-        if lengths[row] < flanks.length - flanks.slack:
+        start, size = starts[row], lengths[row]
+        if size < flanks.length - flanks.slack:
             continue
-        read = data[starts[row] : starts[row] + lengths[row]]
-        if wanted == _LIKELIEST:
-            way, start, end = exact_place(read, flanks)
-            if way >= 0:
-                count = _put(cuts, count, row, way, start, end)
-                continue
-        count = _put_places(cuts, count, row, read, flanks, wanted, scores)
+        way = between_exact_ends(data, start, size, flanks)
+        if way >= 0 and (wanted == _LIKELIEST or telling or size == whole):
+            head, tail = flank_size(flanks, 2 * way + OPENING), flank_size(flanks, 2 * way + CLOSING)
+        elif wanted == _LIKELIEST:
+            way, head, tail = beside_exact_flank(data, start, size, flanks)
+        else:
+            way = -1
+        if way < 0:
+            count = _put_places(cuts, count, row, data[start : start + size], flanks, wanted, scores)
+            continue
+        count = _put(cuts, count, row, way, head, size - tail)
+        if wanted == _EVERY_CUT:
+            count = _put(cuts, count, row, 1 - way, head, size - tail)
     total = 0
     for cut in range(count):
         total += cuts[_LENGTHS, cut]
