@@ -1,0 +1,203 @@
+"""From a user's settings and a size to a layout, refusing at once what cannot work."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from fastdna.codes.base import Code
+from fastdna.errors import UsageError
+from fastdna.pool import manifest as manifests
+from fastdna.pool.field import SIZE
+from fastdna.pool.layout import (
+    BLOCK_DIGEST_BYTES,
+    LEAST_CHECK_BITS,
+    LEAST_PARITY_ROWS,
+    LONGEST_INSERT,
+    MOST_BLOCKS,
+    MOST_CHECK_BITS,
+    POOL_CODES,
+    Layout,
+    pool_code,
+)
+from fastdna.pool.manifest import Manifest, StatedRules
+from fastdna.pool.odds import chance_of_more_than, survivable_loss
+from fastdna.pool.outer import fits
+from fastdna.pool.rules import GC, LONGEST_MOTIF, MOTIF, RUN, Rules
+from fastdna.pool.seal import MOST_TRY_BITS
+
+MOST_PARITY = 0.9
+_RESTART_CHANCE = 1e-4  # that some strand of the pool uses up its tries
+_MANIFEST_RISK = 1e-6  # at a loss that puts the data at risk 1 time in 1,000, or worse
+_PILOT_PASSES = 200
+
+
+@dataclass(frozen=True)
+class Settings:
+    code: str
+    rules: Rules
+    parity: float = 0.15
+    check_bits: int = 16
+
+    def __post_init__(self) -> None:
+        if self.code not in POOL_CODES:
+            raise UsageError(f"--code must be one of {', '.join(POOL_CODES)}, not {self.code!r}")
+        for option, value, least, most in (
+            ("--parity", self.parity, 0, MOST_PARITY),
+            ("--check-bits", self.check_bits, LEAST_CHECK_BITS, MOST_CHECK_BITS),
+        ):
+            if not least <= value <= most:
+                nearest = most if value > most else least
+                raise UsageError(f"{option} must be from {least} to {most}, not {value}; the nearest is {nearest}")
+        self.rules.check_primers()
+        if pool_code(self.code, self.rules.insert_length) is None:
+            raise UsageError(self._nearest_length())
+
+    def _nearest_length(self) -> str:
+        rules, n = self.rules, self.rules.insert_length
+        primers = rules.length - n
+        candidates = sorted(range(1, LONGEST_INSERT + 1), key=lambda other: (abs(other - n), -other))
+        nearest = next(other for other in candidates if pool_code(self.code, other) is not None)
+        if n > LONGEST_INSERT:
+            reason = f"inserts have at most {LONGEST_INSERT} nt"
+        elif all(pool_code(self.code, shorter) is None for shorter in range(max(n - 3, 1), n)):
+            reason = f"the {self.code} code needs an insert of {nearest} nt to carry the manifest"
+        else:
+            reason = f"the {self.code} code has no codewords of {n} nt"
+        detail = f" ({primers} nt of it primers)" if primers else ""
+        return f"--length {rules.length}{detail} cannot work: {reason}; the nearest is --length {nearest + primers}"
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a pool stores. The digests are SHA-256; size and digest differ from the stored ones under compression."""
+
+    kind: str
+    size: int
+    digest: bytes
+    stored_size: int
+    stored_digest: bytes
+    compressed: bool = False
+
+
+def design(settings: Settings, content: Content, least_try_bits: int = 0) -> Manifest:
+    """The manifest of the pool for this content."""
+    rules = settings.rules
+    layout = plan_layout(settings, content.stored_size, least_try_bits)
+    shaping = " ".join([rules.left, rules.right, *rules.motifs]).encode()
+    manifest = Manifest(
+        layout,
+        manifests.MOST_STRANDS,  # the longest that the count can be, while the pieces are counted
+        content.kind,
+        content.stored_size,
+        content.digest[: manifests.DIGEST_BYTES],
+        hashlib.sha256(content.stored_digest + shaping).digest()[: manifests.VARIANT_BYTES],
+        StatedRules(rules.max_run, *rules.gc_counts, len(rules.left), len(rules.right)),
+        content.size if content.compressed else None,
+    )
+    return replace(manifest, manifest_strands=_manifest_strands(layout, manifest.pieces, settings.parity))
+
+
+def plan_layout(settings: Settings, size: int, least_try_bits: int = 0) -> Layout:
+    """The layout with the longest payload that leaves room for the address and the seal."""
+    rules = settings.rules
+    code = Layout(settings.code, rules.insert_length, 0, 0, 0, 0, 0).code
+    for payload_bytes in range((code.message_bits - settings.check_bits) // 16 * 2, 0, -2):
+        k, r, blocks = _block_shape(size, payload_bytes, settings.parity)
+        strands = blocks * (k + r)
+        try_bits = _try_bits(code, rules, strands)
+        if try_bits is None:
+            raise UsageError(_explain_rules(code, rules, strands))
+        layout = Layout(code.name, code.n, payload_bytes, max(try_bits, least_try_bits), k, r, blocks)
+        if blocks > MOST_BLOCKS:
+            raise UsageError(f"{size:,} bytes need more than {MOST_BLOCKS:,} blocks; split them or use longer strands")
+        if layout.check_bits >= settings.check_bits:
+            return layout
+    raise UsageError(f"--length {rules.length} leaves no room for a payload; use longer strands or fewer --check-bits")
+
+
+def _block_shape(size: int, payload_bytes: int, parity: float) -> tuple[int, int, int]:
+    """k, r and the number of blocks: as few blocks as will do, all of one size."""
+    share = Fraction(str(parity))
+
+    def parity_rows(k: int) -> int:
+        return max(LEAST_PARITY_ROWS, math.ceil(k * share / (1 - share)))
+
+    most_k = 0
+    for bit in reversed(range(SIZE.bit_length())):
+        if fits(most_k + (1 << bit), parity_rows(most_k + (1 << bit))):
+            most_k += 1 << bit
+    blocks = max(1, -(-size // (most_k * payload_bytes - BLOCK_DIGEST_BYTES)))
+    k = -(-(-(-size // blocks) + BLOCK_DIGEST_BYTES) // payload_bytes)
+    return k, parity_rows(k), blocks
+
+
+def _manifest_strands(layout: Layout, pieces: int, parity: float) -> int:
+    loss = max(parity, survivable_loss(layout.k, layout.r, layout.blocks))
+    count = pieces + LEAST_PARITY_ROWS
+    while chance_of_more_than(count - pieces, count, loss) > _MANIFEST_RISK:
+        count += 1
+    return min(max(count, layout.addresses // 1000), manifests.MOST_STRANDS)
+
+
+@lru_cache(maxsize=64)
+def _pilot(code: Code, rules: Rules) -> np.ndarray:
+    """The violations of oligos with seeded random messages: a few thousand, or more if few of those pass."""
+    batches: list[np.ndarray] = []
+    while len(batches) < 16 and sum(np.count_nonzero(batch == 0) for batch in batches) < _PILOT_PASSES:
+        noise = hashlib.shake_128(f"fastdna pilot {len(batches)}".encode()).digest(4096 * code.message_bytes)
+        messages = np.frombuffer(noise, np.uint8).reshape(4096, -1).copy()
+        messages[:, -1] &= 255 << (-code.message_bits % 8) & 255
+        oligos = rules.blank_oligos(len(messages))
+        oligos[:, len(rules.left) :][:, : code.n] = code.encode(messages, threads=1)
+        batches.append(rules.violations(oligos))
+    return np.concatenate(batches)
+
+
+def _try_bits(code: Code, rules: Rules, strands: int) -> int | None:
+    """log2 of the least limit on tries that is all but sure to do for every strand, or None if no limit is."""
+    violations = _pilot(code, rules)
+    passes = int(np.count_nonzero(violations == 0))
+    cautious_rate = max(0.0, passes - 3 * math.sqrt(passes)) / len(violations)
+    for bits in range(MOST_TRY_BITS + 1):
+        if strands * (1 - cautious_rate) ** (1 << bits) <= _RESTART_CHANCE:
+            return bits
+    return None
+
+
+def _explain_rules(code: Code, rules: Rules, strands: int) -> str:
+    violations = _pilot(code, rules)
+    names = {RUN: f"--max-run {rules.max_run}", GC: f"--gc {rules.gc[0]},{rules.gc[1]}", MOTIF: "--avoid"}
+    broken = {name: np.mean(violations & bit != 0) for bit, name in names.items()}
+    shares = ", ".join(f"{share:.1%} break {name}" for name, share in broken.items() if share)
+    advice = []
+    for family in (_longer_runs(rules), _wider_gc(rules), _fewer_motifs(rules)):
+        advice += next(([text] for text, eased in family if _try_bits(code, eased, strands) is not None), [])
+    nearest = f"The nearest that can work: {', or '.join(advice)}" if advice else "Ease more than one of them"
+    return f"too few oligos of {rules.length} nt can meet the design rules: {shares}. {nearest}"
+
+
+def _longer_runs(rules: Rules) -> Iterator[tuple[str, Rules]]:
+    if rules.max_run:
+        for max_run in range(rules.max_run + 1, min(rules.max_run + 6, LONGEST_MOTIF)):
+            yield f"--max-run {max_run}", replace(rules, max_run=max_run)
+
+
+def _wider_gc(rules: Rules) -> Iterator[tuple[str, Rules]]:
+    """Widen towards the share that strands have by themselves: that of random inserts between these primers."""
+    primers = rules.left + rules.right
+    natural = round((primers.count("G") + primers.count("C") + rules.insert_length / 2) / rules.length, 2)
+    for margin in (-0.08, -0.06, -0.04, -0.02, 0, 0.02, 0.05, 0.1):
+        gc = min(rules.gc[0], max(0, round(natural - margin, 2))), max(rules.gc[1], min(1, round(natural + margin, 2)))
+        yield f"--gc {gc[0]},{gc[1]}", replace(rules, gc=gc)
+
+
+def _fewer_motifs(rules: Rules) -> Iterator[tuple[str, Rules]]:
+    commonest_first = sorted(rules.avoid, key=len)
+    for dropped in range(1, len(rules.avoid) + 1):
+        eased = replace(rules, avoid=tuple(commonest_first[dropped:]))
+        yield f"--avoid without {','.join(commonest_first[:dropped])}", eased

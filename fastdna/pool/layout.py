@@ -1,0 +1,78 @@
+"""How a pool's bytes are spread over blocks and strands."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fastdna.codes.base import Code
+from fastdna.codes.registry import get_code
+from fastdna.pool.outer import OuterCode
+
+POOL_CODES = ("edit", "indel", "gc", "nucleotide", "edit-b", "burst")
+"""The codes that a pool can use, with their default parameters. A manifest names one by its place here."""
+
+BLOCK_DIGEST_BYTES = 8
+LEAST_PARITY_ROWS = 16
+LEAST_CHECK_BITS, MOST_CHECK_BITS = 8, 32
+LEAST_MESSAGE_BITS = 104  # what a strand of the manifest needs
+MOST_BLOCKS = 1 << 22
+LONGEST_INSERT = 4096
+
+
+@lru_cache(maxsize=256)
+def pool_code(name: str, insert_length: int) -> Code | None:
+    """The code for inserts of that length, or None if it lacks the length or could not carry a manifest."""
+    try:
+        code = get_code(name, insert_length) if insert_length <= LONGEST_INSERT else None
+    except ValueError:
+        return None
+    return code if code is not None and code.message_bits >= LEAST_MESSAGE_BITS else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Blocks of k data strands and r parity strands. Strand i of block b has the address b (k + r) + i."""
+
+    code_name: str
+    insert_length: int
+    payload_bytes: int
+    try_bits: int
+    k: int
+    r: int
+    blocks: int
+
+    @property
+    def code(self) -> Code:
+        code = pool_code(self.code_name, self.insert_length)
+        if code is None:
+            raise ValueError(f"the {self.code_name} code has no pools with inserts of {self.insert_length} nt")
+        return code
+
+    @property
+    def outer(self) -> OuterCode:
+        return OuterCode(self.k, self.r)
+
+    @property
+    def block_rows(self) -> int:
+        return self.k + self.r
+
+    @property
+    def block_bytes(self) -> int:
+        """The content that a block carries."""
+        return self.k * self.payload_bytes - BLOCK_DIGEST_BYTES
+
+    @property
+    def addresses(self) -> int:
+        return self.blocks * self.block_rows
+
+    @property
+    def address_bits(self) -> int:
+        return (self.addresses - 1).bit_length()
+
+    @property
+    def seal_bits(self) -> int:
+        return self.code.message_bits - 8 * self.payload_bytes - self.address_bits
+
+    @property
+    def check_bits(self) -> int:
+        """A wrong message passes the seal once in 2^check_bits."""
+        return self.seal_bits - self.try_bits

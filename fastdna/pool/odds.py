@@ -1,0 +1,33 @@
+"""The chance that a pool survives the independent loss of strands."""
+
+import math
+
+import numpy as np
+
+CONFIDENCE = 0.999
+
+
+def chance_of_more_than(limit: int, trials: int, probability: float) -> float:
+    """The upper tail of the binomial distribution."""
+    if limit >= trials or probability <= 0:
+        return 0.0
+    if limit < 0 or probability >= 1:
+        return 1.0
+    counts = np.arange(1, trials + 1)
+    steps = np.log((trials - counts + 1) / counts) + math.log(probability / (1 - probability))  # P(i) / P(i - 1)
+    logs = trials * math.log1p(-probability) + np.cumsum(steps)
+    return min(1.0, float(np.exp(logs[limit:]).sum()))
+
+
+def survival(k: int, r: int, blocks: int, loss: float) -> float:
+    """The chance that no block loses more than its r parity strands."""
+    return (1 - chance_of_more_than(r, k + r, loss)) ** blocks
+
+
+def survivable_loss(k: int, r: int, blocks: int, confidence: float = CONFIDENCE) -> float:
+    """The greatest rate of loss that a pool survives with that confidence, to within 1/65,536."""
+    loss = 0.0
+    for bit in range(1, 17):
+        if survival(k, r, blocks, loss + 0.5**bit) >= confidence:
+            loss += 0.5**bit
+    return loss

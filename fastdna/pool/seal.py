@@ -1,0 +1,162 @@
+"""A strand's message: a masked payload, a masked address, and the seal that keys both masks and vouches for them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastdna.kernels.intrinsics import byte_swap, load_u64, store_u64
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
+
+Word = Any
+Records = Array
+"""uint64[strands, 1 + words]: the address with the try above it, then the payload padded to whole words."""
+
+TRY_SHIFT = 52
+MOST_TRY_BITS = 64 - TRY_SHIFT
+ADDRESS_MASK = np.uint64((1 << TRY_SHIFT) - 1)
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_GOLDEN_INVERSE = np.uint64(pow(int(_GOLDEN), -1, 1 << 64))
+_ALL = np.uint64((1 << 64) - 1)
+
+
+@dataclass(frozen=True)
+class Sealer:
+    """One kind of strand. The seal takes whatever bits the payload and the address leave."""
+
+    key: int
+    message_bits: int
+    payload_bytes: int
+    address_bits: int
+    try_bits: int
+
+    @property
+    def seal_bits(self) -> int:
+        return self.message_bits - 8 * self.payload_bytes - self.address_bits
+
+    @property
+    def record_words(self) -> int:
+        return 1 + (self.payload_bytes + 7) // 8
+
+    def seal(self, payloads: Bytes, addresses: Array, rows: Array, attempt: int) -> Bytes:
+        """The messages of the chosen rows at one try."""
+        messages = np.empty((len(rows), (self.message_bits + 7) // 8), np.uint8)
+        fields = np.uint64(self.key), self.address_bits, self.seal_bits
+        _seal(frozen(payloads), frozen(addresses, np.uint64), frozen(rows), np.uint64(attempt), *fields, messages)
+        return messages
+
+    def open(self, messages: Bytes, decoded: Array, addresses: int) -> tuple[Array, Records]:
+        """Of the `decoded` rows, those with a good seal and an address below `addresses`, and their records."""
+        rows, records = np.empty(len(messages), np.int64), np.empty((len(messages), self.record_words), np.uint64)
+        fields = np.uint64(self.key), self.payload_bytes, self.address_bits, self.seal_bits
+        limits = np.uint64(1 << self.try_bits), np.uint64(addresses)
+        count = _open(frozen(messages), frozen(decoded), *fields, *limits, rows, records)
+        return rows[:count], records[:count]
+
+    def payloads(self, records: Records) -> Bytes:
+        return records.view(np.uint8)[:, 8 : 8 + self.payload_bytes]
+
+
+@step
+def _mix(z: Word) -> Word:
+    """One output of SplitMix64 from the state z: a bijection in which every bit reaches every other."""
+    z += _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@step
+def _low_bits(count: int) -> Word:
+    return _ALL >> np.uint64(64 - count)
+
+
+@step
+def _word_at(array: Bytes, offset: int) -> Word:
+    """The little-endian word at an offset, with zeros past the array's end."""
+    if offset + 8 <= array.size:
+        return load_u64(array, offset)
+    word = np.uint64(0)
+    for i in range(array.size - offset):
+        word |= np.uint64(array.flat[offset + i]) << np.uint64(8 * i)
+    return word
+
+
+@step
+def _put_word(array: Bytes, offset: int, word: Word) -> None:
+    if offset + 8 <= array.size:
+        store_u64(array, offset, word)
+    else:
+        for i in range(array.size - offset):
+            array.flat[offset + i] = word >> np.uint64(8 * i)
+
+
+@step
+def _word_mask(payload_bytes: int, i: int) -> Word:
+    return _low_bits(min(64, 8 * payload_bytes - 64 * i))
+
+
+@step
+def _payload_mask(address_mask: Word, address: Word, i: int) -> Word:
+    return _mix((address_mask ^ address) + np.uint64(i) * _GOLDEN)
+
+
+@kernel
+def _seal(
+    payloads: Bytes, addresses: Array, rows: Array, attempt: Word, key: Word, address_bits: int, seal_bits: int, messages: Bytes
+) -> None:
+    payload_bytes, width = payloads.shape[1], messages.shape[1]
+    words, spare = (payload_bytes + 7) // 8, np.uint64(64 - address_bits)
+    # Words are stored in rising order, so whatever one spills past its field, the next store overwrites.
+    for out in range(len(rows)):
+        address, start = addresses[rows[out]], rows[out] * payload_bytes
+        digest = _mix(_mix(key) ^ address)
+        for i in range(words):
+            digest = _mix(digest ^ _word_at(payloads, start + 8 * i) & _word_mask(payload_bytes, i))
+        seal = (digest + attempt * _GOLDEN) & _low_bits(seal_bits)
+
+        address_mask = _mix(_mix(~key) ^ seal)
+        for i in range(words):
+            masked = _word_at(payloads, start + 8 * i) ^ _payload_mask(address_mask, address, i)
+            _put_word(messages, out * width + 8 * i, masked)
+        top_seal = seal << np.uint64(64 - seal_bits)
+        tail = out * width + payload_bytes
+        _put_word(messages, tail, byte_swap((address ^ address_mask) << spare | top_seal >> np.uint64(address_bits)))
+        _put_word(messages, tail + 8, byte_swap(top_seal << spare))
+
+
+@kernel
+def _open(
+    messages: Bytes,
+    decoded: Array,
+    key: Word,
+    payload_bytes: int,
+    address_bits: int,
+    seal_bits: int,
+    try_limit: Word,
+    address_limit: Word,
+    rows: Array,
+    records: Records,
+) -> int:
+    width, spare, count = messages.shape[1], np.uint64(64 - address_bits), 0
+    for row in range(len(messages)):
+        if not decoded[row]:
+            continue
+        start = row * width
+        high, low = byte_swap(_word_at(messages, start + payload_bytes)), byte_swap(_word_at(messages, start + payload_bytes + 8))
+        seal = (high << np.uint64(address_bits) | low >> spare) >> np.uint64(64 - seal_bits)
+        address_mask = _mix(_mix(~key) ^ seal)
+        address = (high >> spare ^ address_mask) & _low_bits(address_bits)
+
+        digest = _mix(_mix(key) ^ address)
+        for i in range(records.shape[1] - 1):
+            word = _word_at(messages, start + 8 * i) ^ _payload_mask(address_mask, address, i)
+            word &= _word_mask(payload_bytes, i)
+            records[count, 1 + i] = word
+            digest = _mix(digest ^ word)
+        attempt = (seal - digest) * _GOLDEN_INVERSE & _low_bits(seal_bits)  # seal = digest + try x GOLDEN
+        records[count, 0] = address | attempt << np.uint64(TRY_SHIFT)
+        rows[count] = row
+        count += attempt < try_limit and address < address_limit
+    return count

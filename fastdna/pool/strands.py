@@ -1,0 +1,68 @@
+"""Between payloads and DNA: oligos that meet the design rules, and inserts that prove to be strands of a pool."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastdna.codes.base import Code, Decoded
+from fastdna.kernels.jit import Array, Bytes, frozen
+from fastdna.kernels.sequences import Sequences, copy_rows
+from fastdna.pool.manifest import ADDRESSES, Manifest, manifest_sealer, split_addresses
+from fastdna.pool.rules import Rules
+from fastdna.pool.seal import Records, Sealer
+
+_SLICE_BYTES = 1 << 22  # enough rows that the last few tries, which are mostly Python, cost little a row
+
+
+class TriesExhaustedError(Exception):
+    """Some strand met the design rules at none of its tries."""
+
+
+def fill_oligos(oligos: Bytes, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules) -> None:
+    """Give each blank oligo the insert of the first try that meets the rules."""
+    slice_rows = max(1, _SLICE_BYTES // rules.length)
+    sources, lengths = frozen(np.arange(slice_rows) * code.n), frozen(np.full(slice_rows, code.n))
+    addresses = frozen(addresses, np.uint64)
+    for start in range(0, len(oligos), slice_rows):
+        pending = np.arange(start, min(start + slice_rows, len(oligos)))
+        for attempt in range(1 << sealer.try_bits):
+            inserts = code.encode(sealer.seal(payloads, addresses, pending, attempt), threads=1)
+            targets = frozen(pending * rules.length + len(rules.left))
+            copy_rows(frozen(inserts).reshape(-1), sources[: len(pending)], lengths, oligos.reshape(-1), targets)
+            pending = pending[rules.violations(oligos, pending) != 0]
+            if not len(pending):
+                break
+        else:
+            raise TriesExhaustedError
+
+
+class Opened(NamedTuple):
+    """The inserts that proved to be strands of a pool. A manifest strand's address follows those of the blocks."""
+
+    rows: Array
+    records: Records
+    decoded: Decoded
+    """The inner code's result for every insert."""
+
+
+def open_manifest_strands(decoded: Decoded, code: Code, chosen: Array | None = None) -> tuple[Array, Records]:
+    """The rows that are manifest strands, of any pool, and their records."""
+    return manifest_sealer(code).open(decoded.messages, decoded.ok if chosen is None else chosen, ADDRESSES)
+
+
+def open_strands(inserts: Sequences, manifest: Manifest) -> Opened:
+    """Correct one edit in each oriented insert, and keep those that bear this pool's seal."""
+    layout = manifest.layout
+    decoded = layout.code.decode(inserts, threads=1)
+    unclaimed = decoded.ok
+    rows, records = manifest.sealer.open(decoded.messages, unclaimed, layout.addresses)
+    unclaimed[rows] = False
+
+    manifest_rows, manifest_records = open_manifest_strands(decoded, layout.code, unclaimed)
+    _, pool_ids, indices = split_addresses(manifest_records)
+    ours = (pool_ids == manifest.pool_id) & (indices < manifest.manifest_strands)
+    if ours.any():  # the manifest is known by now, so its strands are only counted
+        counted = np.zeros((np.count_nonzero(ours), records.shape[1]), np.uint64)
+        counted[:, 0] = layout.addresses + indices[ours]
+        rows, records = np.concatenate([rows, manifest_rows[ours]]), np.concatenate([records, counted])
+    return Opened(rows, records, decoded)
