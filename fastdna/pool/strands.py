@@ -5,35 +5,31 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdna.codes.base import Code, Decoded
+from fastdna.errors import FastDNAError
 from fastdna.kernels.jit import Array, Bytes, frozen
 from fastdna.kernels.sequences import Sequences, copy_rows
 from fastdna.pool.manifest import ADDRESSES, Manifest, manifest_sealer, split_addresses
 from fastdna.pool.rules import Rules
 from fastdna.pool.seal import Records, Sealer
 
-_SLICE_BYTES = 1 << 22  # enough rows that the last few tries, which are mostly Python, cost little a row
 
-
-class TriesExhaustedError(Exception):
+class TriesExhaustedError(FastDNAError):
     """Some strand met the design rules at none of its tries."""
 
 
-def fill_oligos(oligos: Bytes, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules) -> None:
-    """Give each blank oligo the insert of the first try that meets the rules."""
-    slice_rows = max(1, _SLICE_BYTES // rules.length)
-    sources, lengths = frozen(np.arange(slice_rows) * code.n), frozen(np.full(slice_rows, code.n))
-    addresses = frozen(addresses, np.uint64)
-    for start in range(0, len(oligos), slice_rows):
-        pending = np.arange(start, min(start + slice_rows, len(oligos)))
-        for attempt in range(1 << sealer.try_bits):
-            inserts = code.encode(sealer.seal(payloads, addresses, pending, attempt), threads=1)
-            targets = frozen(pending * rules.length + len(rules.left))
-            copy_rows(frozen(inserts).reshape(-1), sources[: len(pending)], lengths, oligos.reshape(-1), targets)
-            pending = pending[rules.violations(oligos, pending) != 0]
-            if not len(pending):
-                break
-        else:
-            raise TriesExhaustedError
+def fill_oligos(oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules) -> None:
+    """Give the blank oligo in each of `rows` the insert of its payload's first try that meets the rules."""
+    pending, addresses = np.arange(len(rows)), frozen(addresses, np.uint64)
+    sources, lengths = frozen(pending * code.n), frozen(np.full(len(rows), code.n))
+    for attempt in range(1 << sealer.try_bits):
+        inserts = frozen(code.encode(sealer.seal(payloads, addresses, pending, attempt), threads=1))
+        targets = frozen(rows * rules.length + len(rules.left))
+        copy_rows(inserts.reshape(-1), sources[: len(rows)], lengths, oligos.reshape(-1), targets)
+        failing = np.flatnonzero(rules.violations(oligos, rows))
+        if not len(failing):
+            return
+        pending, rows = pending[failing], rows[failing]
+    raise TriesExhaustedError(f"a strand met the design rules at none of its {1 << sealer.try_bits} tries")
 
 
 class Opened(NamedTuple):

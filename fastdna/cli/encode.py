@@ -1,0 +1,60 @@
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fastdna.cli import options
+from fastdna.cli.display import run_job
+from fastdna.jobs.budget import DEFAULT_MEMORY, format_size
+
+
+def command(
+    source: Annotated[str, Argument(metavar="INPUT", help="A file, a folder, or - for standard input.")],
+    pool: Annotated[
+        str, Option("-o", "--output", metavar="POOL", help=".parquet, .arrow, .fasta, .fastq, .csv, .tsv, .txt or -.")
+    ],
+    code: options.CodeName = "edit",
+    length: options.Length = 150,
+    parity: Annotated[float, Option(metavar="SHARE", help="Share of each block that is parity.")] = 0.15,
+    primers: options.Primers = None,
+    max_run: options.MaxRun = 4,
+    gc: options.GC = "0.4,0.6",
+    avoid: options.Avoid = "",
+    allow_primer_ends: Annotated[
+        bool, Option("--allow-primer-ends", help="Let the primers' 3' ends occur inside the insert.")
+    ] = False,
+    check_bits: options.CheckBits = 16,
+    compress: Annotated[bool, Option("--compress", help="Compress the content first, if that helps.")] = False,
+    format: options.PoolFormat = None,
+    vendor: options.Vendor = None,
+    parts: Annotated[bool, Option("--parts", help="Write POOL as a folder of Parquet files.")] = False,
+    parquet_compression: options.ParquetCompression = None,
+    verify: Annotated[bool, Option("--verify", help="Read the pool back through the decoder.")] = False,
+    threads: options.Threads = None,
+    memory: options.Memory = DEFAULT_MEMORY,
+    tmp: options.Tmp = None,
+    scheduler: options.Scheduler = None,
+    report: options.Report = None,
+    timings: options.ShowTimings = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Store a file or folder as a pool of strands."""
+    arguments = {name: value for name, value in locals().items() if name not in ("timings", "quiet")}
+    from fastdna.jobs.encode import encode
+
+    run_job(lambda progress: encode(**arguments, progress=progress), _summary, quiet, timings)
+
+
+def _summary(report: dict[str, Any]) -> Iterator[str]:
+    pool = report["pool"]
+    stored = f" ({format_size(pool['stored_bytes'])} compressed)" if pool["compressed"] else ""
+    yield (
+        f"Stored {format_size(pool['bytes'])}{stored} as pool {pool['id']}: "
+        f"{pool['strands']:,} strands of {pool['length']} nt, {pool['bits_per_nt']:.2f} bit/nt."
+    )
+    yield f"It survives a random loss of {int(1000 * pool['survivable_loss']) / 10}% of its strands with 99.9% probability."
+    if report["arguments"]["compress"] and not pool["compressed"]:
+        yield "Compression did not help, so the content is stored as it is."
+    if report.get("verified"):
+        yield "Verified: every strand reads back, and the SHA-256 agrees."
