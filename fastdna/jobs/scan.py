@@ -1,0 +1,73 @@
+"""The scan: every read of some feeds through direct decoding, keeping the strands and the unsettled reads."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastdna.jobs.direct import EDIT_KINDS, Recipe, Settled
+from fastdna.jobs.feeds import Feed
+from fastdna.jobs.fragments import Outcome
+from fastdna.jobs.report import Tally, Timings
+from fastdna.jobs.site import Means, affordable_threads
+from fastdna.jobs.stores import ReadSegment, ReadStore, StrandSegment, StrandStore
+from fastdna.kernels.jit import Array
+from fastdna.kernels.threads import map_in_order
+
+_BYTES_A_THREAD = 24 << 20  # two batches in flight, and the candidates of one
+
+
+@dataclass
+class Harvest:
+    """What a scan found. Its bulk is in segments, which are files if the scan ran elsewhere."""
+
+    recipe: Recipe
+    tally: Array
+    """Reads by outcome. Those up to OTHER_POOL are in `leftover`."""
+    edits: Array
+    strands: list[StrandSegment] = field(default_factory=list)
+    partitions: list[int] = field(default_factory=list)
+    """Those that got any strand."""
+    leftover: list[ReadSegment] = field(default_factory=list)
+    pairs: int = 0
+    merged_pairs: int = 0
+    damage: list[str] = field(default_factory=list)
+    timings: dict[str, Tally] = field(default_factory=dict)
+
+    @property
+    def settled(self) -> int:
+        return int(self.tally[Outcome.CLEAN :].sum())
+
+    @property
+    def resident_bytes(self) -> int:
+        held = (segment.content for segments in (self.strands, self.leftover) for segment in segments)
+        return sum(getattr(content, "nbytes", 0) for content in held)
+
+
+def scan(task: tuple[Sequence[Feed], Recipe], means: Means, advance: Callable[[int], None] = lambda _: None) -> Harvest:
+    feeds, recipe = task
+    timings, memory = Timings(), 0 if means.remote else means.memory
+    strands = StrandStore(recipe.manifest, means.scratch, memory // 4)
+    leftover = ReadStore(means.scratch, memory // 8)
+    edits = np.zeros((len(EDIT_KINDS), recipe.frame.length + 1), np.int64)
+    harvest = Harvest(recipe, np.zeros(len(Outcome), np.int64), edits, timings=timings.stages)
+
+    batches = timings.timed("read", "reads", (batch for feed in feeds for batch in feed.batches() if len(batch)), len)
+    threads = affordable_threads(means, _BYTES_A_THREAD)
+    for settled in map_in_order(lambda batch: Settled(batch, recipe, timings), batches, threads):
+        tally = settled.tally + settled.leftover.tally()
+        with timings.stage("collect", "reads", int(tally.sum())):
+            for records in settled.records:
+                strands.add(records)
+            leftover.add(settled.leftover)
+        harvest.tally += tally
+        harvest.edits += settled.edits
+        harvest.pairs += settled.pairs
+        harvest.merged_pairs += settled.merged_pairs
+        advance(int(tally.sum()))
+    with timings.stage("collect", "reads"):
+        strands.flush()
+        harvest.leftover = leftover.flush()
+    harvest.strands, harvest.partitions = strands.segments, np.flatnonzero(strands.touched).tolist()
+    harvest.damage = [feed.damage for feed in feeds if feed.damage]
+    return harvest
