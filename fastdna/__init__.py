@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from fastdna.codes.registry import get_code as get_code
     from fastdna.jobs.rows import decode_rows as decode_rows
     from fastdna.jobs.rows import encode_rows as encode_rows
+    from fastdna.jobs.simulate import simulate as simulate
     from fastdna.kernels.sequences import Sequences as Sequences
 
 # Numba takes half a second to import, so every name that needs it loads on first use.
@@ -35,6 +36,7 @@ _HOMES = {
     "Status": "fastdna.codes.base",
     "get_code": "fastdna.codes.registry",
     "Sequences": "fastdna.kernels.sequences",
+    "simulate": "fastdna.jobs.simulate",
     "encode_rows": "fastdna.jobs.rows",
     "decode_rows": "fastdna.jobs.rows",
 }

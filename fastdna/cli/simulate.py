@@ -1,0 +1,54 @@
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fastdna.cli import options
+from fastdna.cli.display import run_job
+from fastdna.jobs.budget import DEFAULT_MEMORY
+
+
+def command(
+    pool: Annotated[str, Argument(metavar="POOL", help="A pool in any format, a folder of its parts, or -.")],
+    reads: Annotated[str, Option("-o", "--output", metavar="READS", help="The format follows the name; - is FASTQ.")],
+    coverage: Annotated[float, Option(metavar="N", help="Reads, or pairs, for each strand that is not lost.")] = 10,
+    profile: Annotated[
+        str | None, Option(metavar="NAME", help="Start from a real run's rates: illumina, nanopore or nanopore-raw.")
+    ] = None,
+    sub: Annotated[float | None, Option("--sub", metavar="P", help="Chance that a base is replaced.")] = None,
+    deletion: Annotated[float | None, Option("--del", metavar="P", help="Chance that a base is lost.")] = None,
+    insertion: Annotated[float | None, Option("--ins", metavar="P", help="Chance of an extra base at a place.")] = None,
+    dropout: Annotated[float, Option(metavar="P", help="Chance that a strand is lost.")] = 0.0,
+    unevenness: Annotated[
+        float | None, Option(metavar="SIGMA", help="Draw reads at random, from strands of lognormal abundance.")
+    ] = None,
+    even: Annotated[bool, Option("--even", help="Give all strands the same coverage, even with a profile.")] = False,
+    reverse: Annotated[float | None, Option(metavar="SHARE", help="Share of reads from the opposite strand.")] = None,
+    junk: Annotated[int | None, Option(metavar="N", help="Up to N random bases at each end.")] = None,
+    adapters: Annotated[bool, Option("--adapters", help="Read on into Illumina's adapter and poly-G.")] = False,
+    paired: Annotated[int | None, Option(metavar="N", help="Pairs of 2 x N; interleaved unless --mates.")] = None,
+    mates: Annotated[str | None, Option(metavar="R2", help="The second mates' file; 2 x 150 unless --paired.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same reads.")] = 0,
+    format: options.PoolFormat = None,
+    threads: options.Threads = None,
+    memory: options.Memory = DEFAULT_MEMORY,
+    tmp: options.Tmp = None,
+    report: options.Report = None,
+    timings: options.ShowTimings = False,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Make shuffled, damaged reads of a pool."""
+    arguments = {name: value for name, value in locals().items() if name not in ("timings", "quiet")}
+    from fastdna.jobs.simulate import simulate
+
+    run_job(lambda progress: simulate(**arguments, progress=progress), _summary, quiet, timings)
+
+
+def _summary(report: dict[str, Any]) -> Iterator[str]:
+    reads, strands, channel = report["reads"], report["strands"], report["channel"]
+    what = f"{reads['pairs']:,} pairs of reads" if reads["pairs"] else f"{reads['total']:,} reads"
+    unread = strands["total"] - strands["read"]
+    yield f"Wrote {what} of {strands['total']:,} strands; {unread:,} ({unread / strands['total']:.1%}) got none."
+    rates = [f"{100 * channel[kind]:.3g}%" for kind in ("sub", "deletion", "insertion")]
+    yield "Errors a base: {} substitutions, {} deletions, {} insertions.".format(*rates)

@@ -1,0 +1,191 @@
+"""`simulate`: a pool to the shuffled, damaged reads that a sequencer might deliver."""
+
+import os
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastdna.errors import InputError, UsageError
+from fastdna.io.atomic import PathLike, check_output, is_stream
+from fastdna.io.columns import to_array
+from fastdna.io.inputs import Source, find_inputs
+from fastdna.io.reading import read_batches
+from fastdna.io.writing import TableWriter, open_table, output_format
+from fastdna.jobs.budget import DEFAULT_MEMORY
+from fastdna.jobs.packed_pool import PLACE_BITS, PackedPool, Rows, pack, unpack
+from fastdna.jobs.report import Progress, Report, Run, reporting
+from fastdna.jobs.site import Means, affordable_threads, open_site
+from fastdna.kernels.jit import Array
+from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.threads import map_in_order
+from fastdna.reads.channel import PROFILES, Channel, sequence
+from fastdna.reads.sampling import Sampling, check_coverage
+
+_BATCH_BASES = 1 << 21
+_THREAD_BYTES = 16 * _BATCH_BASES  # two batches in flight, with their qualities and the copies between
+_LEAST_ROUND = 1 << 18
+
+
+def simulate(
+    pool: PathLike,
+    reads: PathLike,
+    *,
+    coverage: float = 10,
+    profile: str | None = None,
+    sub: float | None = None,
+    deletion: float | None = None,
+    insertion: float | None = None,
+    dropout: float = 0.0,
+    unevenness: float | None = None,
+    even: bool = False,
+    reverse: float | None = None,
+    junk: int | None = None,
+    adapters: bool = False,
+    paired: int | None = None,
+    mates: PathLike | None = None,
+    seed: int = 0,
+    format: str | None = None,
+    threads: int | None = None,
+    memory: str | int = DEFAULT_MEMORY,
+    tmp: PathLike | None = None,
+    report: PathLike | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Write simulated `reads` of the strands in `pool`, in random order, and return the report.
+
+    The keywords are the options of `fastdna simulate`; `deletion` and `insertion` are `--del` and `--ins`. Those left
+    as None come from the `profile`. With no profile they do no damage, and every strand gets the same number of reads.
+    The reads depend on the pool, the settings and the seed, but not on `threads` or `memory`.
+    """
+    arguments = {name: value for name, value in locals().items() if name != "progress"}
+    outputs = [reads] if mates is None else [reads, mates]
+    with reporting("simulate", arguments, report, force, progress, (pool, *outputs)) as run:
+        check_coverage(coverage)
+        if even and unevenness is not None:
+            raise UsageError("give --even or --unevenness, not both")
+        channel = _channel(
+            profile, sub=sub, deletion=deletion, insertion=insertion, dropout=dropout, unevenness=unevenness,
+            reverse=reverse, junk=junk, adapters=adapters, paired_length=150 if paired is None and mates else paired,
+        )  # fmt: skip
+        even = even or (profile is None and unevenness is None)
+        run.report["channel"] = {**asdict(channel), "unevenness": None if even else channel.unevenness}
+        formats = [_format(path, format) for path in outputs]
+        if mates is not None and os.path.realpath(reads) == os.path.realpath(mates):
+            raise UsageError("--mates needs a name of its own; leave it out to interleave the pairs in one file")
+        for path in outputs:
+            check_output(path, force, [pool])
+        inputs = find_inputs(pool)
+        for name, reason in inputs.passed_over:
+            run.warn(f"passed over {name}: {reason}")
+
+        with open_site(threads, memory, tmp) as site:
+            means = replace(site.means, threads=affordable_threads(site.means, 2 * _THREAD_BYTES))
+            strands = _load(inputs.sources, means, run)
+            if not strands.strands:
+                raise InputError(f"{os.fspath(pool)} holds no strands")
+            sampling = Sampling(strands.strands, coverage, channel, seed, even=even)
+            run.report["strands"].update(total=strands.strands, read=sampling.strands_read)
+            pairs = 0 if channel.paired_length is None else sampling.reads
+            run.report["reads"].update(total=sampling.reads + pairs, pairs=pairs)
+            with closing(_batches(strands, sampling, channel, seed, formats, means, run)) as batches:
+                _write(batches, dict(zip(outputs, formats, strict=True)), force, run)
+    return run.report
+
+
+def _channel(profile: str | None, **settings: Any) -> Channel:
+    if profile is not None and profile not in PROFILES:
+        raise UsageError(f"--profile must be one of {', '.join(PROFILES)}, not {profile!r}")
+    given = {name: value for name, value in settings.items() if value is not None}
+    return replace(Channel() if profile is None else PROFILES[profile], **given)
+
+
+def _format(path: PathLike, format: str | None) -> str:
+    is_nameless = is_stream(path) and not os.path.splitext(path)[1]
+    return output_format(path, format or ("fastq" if is_nameless else None))
+
+
+def _load(sources: list[Source], means: Means, run: Run) -> PackedPool:
+    def numbered(source: Source) -> Iterator[tuple[Sequences, str, int]]:
+        first = 0
+        for batch in read_batches(source):
+            yield batch, source.name, first
+            first += len(batch)
+
+    pool = PackedPool(means.scratch, means.memory // 4)
+    with run.timings.stage("read pool", "strands") as tally:
+        batches = (batch for source in sources for batch in numbered(source))
+        for segments in map_in_order(lambda batch: pack(*batch), batches, means.threads):
+            for rows in segments:
+                pool.add(rows)
+            run.progress("strands read", pool.strands, None)
+        tally.items = pool.strands
+    return pool
+
+
+def _batches(
+    pool: PackedPool, sampling: Sampling, channel: Channel, seed: int, formats: list[str], means: Means, run: Run
+) -> Generator[list[pa.RecordBatch], None, None]:
+    """A batch for each output at a time. Each round fetches the strands of as many reads as fit in half the budget."""
+    longest = np.array([pool.longest])
+    size = max(1, _BATCH_BASES // int(max(channel.longest_read(longest)[0], pool.longest)))
+    affordable = means.memory // 2 // (4 * pool.row_words + 20)
+    round_size = max(1, min(affordable, max(_LEAST_ROUND, pool.strands // 8), 1 << PLACE_BITS))
+
+    def pick(reads: range) -> Array:
+        return sampling.picks(reads.start, reads.stop)
+
+    def damage(rows: Rows, first: int) -> list[pa.RecordBatch]:
+        with run.timings.stage("sequence", "reads", len(rows)):
+            reads = sequence(unpack(rows), np.arange(len(rows)), channel, seed, first)
+            if isinstance(reads, Sequences):
+                return [_table(reads, formats[0])]
+            if len(formats) == 2:
+                return [_table(mate, format) for mate, format in zip(reads, formats, strict=True)]
+            both = _table(Sequences.concatenate(reads)[np.arange(2 * len(rows)).reshape(2, -1).T.ravel()], formats[0])
+            return [both.add_column(0, "name", _pair_names(first, len(rows)))]
+
+    for reads in _split(range(sampling.reads), round_size):
+        with run.timings.stage("shuffle", "reads", len(reads)):
+            picks = np.concatenate(list(map_in_order(pick, _split(reads, _LEAST_ROUND // 4), means.threads)))
+            rows = pool.fetch(picks, means.threads)
+        tasks = [(rows[start : start + size], reads.start + start) for start in range(0, len(rows), size)]
+        yield from map_in_order(lambda task: damage(*task), tasks, means.threads)
+        del picks, rows, tasks
+    if not sampling.reads:
+        yield damage(np.empty((0, pool.row_words), np.uint32), 0)
+
+
+def _split(whole: range, size: int) -> Iterator[range]:
+    return (whole[start : start + size] for start in range(0, len(whole), size))
+
+
+def _table(reads: Sequences, format: str) -> pa.RecordBatch:
+    columns = {"sequence": to_array(reads)}
+    if format == "fastq" and reads.quality_starts is not None:
+        columns["quality"] = to_array(Sequences(reads.data, reads.quality_starts, reads.lengths))
+    return pa.RecordBatch.from_arrays(list(columns.values()), list(columns))
+
+
+def _pair_names(first: int, pairs: int) -> pa.Array:
+    """Interleaved mates share a number."""
+    numbers = np.arange(first + 1, first + pairs + 1, dtype=np.int64).repeat(2)
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, pa.py_buffer(numbers)])
+
+
+def _write(batches: Iterator[list[pa.RecordBatch]], outputs: dict[PathLike, str], force: bool, run: Run) -> None:
+    with ExitStack() as stack:
+        writers: list[TableWriter] = []
+        for tables in batches:
+            with run.timings.stage("write", "reads", sum(map(len, tables))):
+                writers = writers or [
+                    stack.enter_context(open_table(path, table.schema, force=force, format=format))
+                    for (path, format), table in zip(outputs.items(), tables, strict=True)
+                ]
+                for writer, table in zip(writers, tables, strict=True):
+                    writer.write(table)
+            run.progress("reads written", sum(writer.rows for writer in writers), run.report["reads"]["total"])
