@@ -68,7 +68,7 @@ def consensus(
     present, dense = np.unique(labels[used], return_inverse=True)
     clustering = Clustering.given(batch[used], dense, length)
     if isinstance(clusters, Clusters):
-        clustering.flipped = _column("flipped", clusters.flipped, "b", len(batch)).astype(bool)[used]
+        clustering.flipped = _column("flipped", clusters.flipped, "b", len(batch))[used]
     else:  # one noisy read is a poor guide to the orientation of another, so look again from a first draft
         clustering.orient()
         clustering.representatives = clustering.strands(QUICK, threads)
@@ -100,4 +100,4 @@ def _column(name: str, values: Any, kinds: str, rows: int) -> Array:
         raise TypeError(f"{name} must be {'booleans' if kinds == 'b' else 'integers'}, not {column.dtype}")
     if column.shape != (rows,):
         raise ValueError(f"{name} must have shape ({rows},), one for each read, not {column.shape}")
-    return column
+    return column.astype(bool if kinds == "b" else np.int64)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,8 @@ class Forest:
     def join(self, round: int, extra_k: int, reach: int, threads: int | None) -> None:
         """Key the roots by the k-mers at this round's anchor, and compare each key's owner with `reach` before it."""
         side_bits = (2 * len(self._parents)).bit_length()
-        k = max(_LEAST_K, math.floor(math.log(8 * len(self._roots) + 1, 4) + 0.5) + extra_k)
+        bases = int(self._packed.lengths[self._roots].sum())
+        k = max(_LEAST_K, math.floor(math.log(1 + bases / 16, 4) + 0.5) + extra_k)
         k = min(k, _ANCHOR + (63 - _PLACE_BITS - side_bits) // 2)
         anchor = (27 + 23 * round) % 4**_ANCHOR
 
@@ -90,7 +92,7 @@ def partition_keys(inserts: Sequences, round: int) -> Array:
 
 
 @step
-def _most_keys(length: int) -> int:
+def _most_keys(length: Any) -> Any:
     """On one side: about three times the mean, so that a run of one base cannot flood a round."""
     return 2 + length // WORD
 
@@ -161,7 +163,7 @@ def _min_hashes(packed: Packed, round: int, keys: Array) -> None:
     salt, mask = scramble(np.uint64(round + 1)), (1 << _PARTITION_K) - 1
     multiplier, places = np.int64(scramble(salt)) | 1, WORD - _PARTITION_K + 1
     for row in range(len(keys)):
-        least = np.iinfo(np.int64).max
+        least: Any = np.iinfo(np.int64).max
         for side in range(2 * row, 2 * row + 2):
             start, length = locate(packed, side)
             for first in range(0, length - _PARTITION_K + 1, places):

@@ -28,6 +28,7 @@ LEAST_DRAFTED = 3
 OPEN = -1
 _TASK_BASES = 1 << 16  # of the clusters in one task
 _SAMPLED_CLUSTERS = 48  # that error rates are learnt from
+_MOST_REFITS = 3
 
 
 class _Phase(NamedTuple):
@@ -68,6 +69,8 @@ class Clustering:
     radius: float | None
     model: ErrorModel
     phase: int = 0
+    sampled: int = 0
+    """How many reads the model was learnt from."""
 
     @classmethod
     def of(cls, reads: Sequences, length: int | None = None, radius: float | None = None) -> "Clustering":
@@ -111,7 +114,7 @@ class Clustering:
         sides = forest.root_sides()
         del forest
         kept = sides >> 1 == np.arange(len(sides))
-        progress = np.count_nonzero(~kept) / max(np.count_nonzero(self.tags == OPEN), 1)
+        progress = np.count_nonzero(~kept) / (np.count_nonzero(self.tags == OPEN) + 1)
         self.phase = len(_PHASES) if self.phase + 1 >= _SURE_PHASES and progress < _LEAST_PROGRESS else self.phase + 1
         sides = sides[self.labels]
         self.labels, self.flipped = (np.cumsum(kept) - 1)[sides >> 1], self.flipped ^ (sides & 1).astype(bool)
@@ -131,13 +134,19 @@ class Clustering:
         return np.flatnonzero((self.tags == OPEN) & (self.sizes() >= np.maximum(LEAST_DRAFTED, 1.5 * self.drafted)))
 
     def learn(self, members: Members) -> None:
-        """Fit the error rates to the largest clusters."""
+        """Fit the error rates to the largest clusters, unless those hold little more than the last time."""
         largest = np.argsort(-members.sizes, kind="stable")[:_SAMPLED_CLUSTERS]
         sample = members.of(largest[members.sizes[largest] >= LEAST_DRAFTED]).at_most(QUICK.reads)
         places, clusters = sample.places()
-        for _ in range(0 if len(places) == 0 else 1 if self.model.measured else 3):
+        if len(places) <= 1.2 * self.sampled:
+            return
+        self.sampled = len(places)
+        for _ in range(_MOST_REFITS):
+            before = sum(self.model.rates)
             strands = self.candidates(sample, QUICK._replace(candidates=1))
             self.model = self.model.refitted(self.reads[sample.rows[places]], sample.flipped[places], strands[clusters])
+            if abs(sum(self.model.rates) - before) < 0.2 * before:
+                break
 
     def tasks(self, clusters: Array, effort: Effort) -> Iterator[Array]:
         """The clusters, in batches worth a thread."""

@@ -21,6 +21,7 @@ _MARGIN = 2 * LANES  # of zeros on both sides of a read's profile, where a band 
 _FLOOR = 3e-4  # added to every weight, so that a read finds its way back after a burst
 _UNFINISHED = 3e-3  # the weight of a read that does not end with the strand, so that it has no veto
 _SLACK = 3  # candidates may be this far from the length given: synthesis errors are shared by all reads
+_REACH = 48  # of the table of W, in bases on both sides of what is expected
 _LANE_NUMBERS = frozen(np.arange(LANES), np.float32)
 
 
@@ -69,6 +70,8 @@ class Members(NamedTuple):
 
 
 class _Scratch(NamedTuple):
+    rests: Array  # [depth]: the bases that a read is expected to have left
+    plausibility: Array  # [depth, _REACH + the bases by which a read has fewer left]: W
     profiles: Array  # [read, row, _MARGIN + j]: the model's row for base j of the read
     lengths: Array  # [read]
     bands: Array  # [read]: the j of lane 0
@@ -89,6 +92,7 @@ def likeliest_strands(
     longest_read = int(reads.lengths[members.rows[members.places()[0]]].max(initial=0))
     longest = longest_read + longest_read // 4 + _SLACK if length is None else length + _SLACK
     scratch = _Scratch(
+        *_plausibility(length, model),
         np.zeros((effort.reads, ROWS, longest_read + 2 * _MARGIN), np.float32),
         np.empty(effort.reads, np.int64),
         np.empty(effort.reads, np.int64),
@@ -102,17 +106,27 @@ def likeliest_strands(
     )
     strands = np.empty((len(members.sizes) * effort.candidates, longest), np.uint8)
     lengths = np.zeros(len(strands), np.int64)
-    _, deletion, insertion = model.rates
     _merge_clusters(
         kernel_reads(reads),
         (frozen(members.rows), frozen(members.flipped), frozen(members.firsts), frozen(members.sizes)),
         model.profiles,
-        (length or 0, deletion, insertion, model.extension, effort.margin),
+        (length or 0, np.float32(model.extension), effort.margin),
         scratch,
         strands,
         lengths,
     )
     return Sequences.from_matrix(strands, lengths)
+
+
+def _plausibility(length: int | None, model: ErrorModel) -> tuple[Array, Array]:
+    """W = (1 + z^2 / 8)^-4, a bell with heavy tails, for a read whose rest is z deviations from what is expected."""
+    if length is None:
+        return np.zeros(1, np.int64), np.ones((1, 2 * _REACH), np.float32)
+    _, deletion, insertion = model.rates
+    to_come = np.arange(length, -1, -1)[:, None]
+    rests, fractions = np.divmod(to_come * (1 - deletion + insertion), 1)
+    z2 = (np.arange(-_REACH, _REACH) + fractions) ** 2 / (1.5 * (deletion + insertion) * to_come + 1.5)
+    return rests.ravel().astype(np.int64), (np.square(np.square(8 / (8 + z2))) + 1e-3).astype(np.float32)
 
 
 @kernel
@@ -137,10 +151,13 @@ def _merge_clusters(
 @step
 def _write_profile(reads: tuple, row: int, flipped: bool, table: Array, profile: Array) -> None:
     length = reads[2][row]
-    for j in range(length + _MARGIN):
-        base, level = base_and_level(reads, row, flipped, j) if j < length else (0, 0)
+    for j in range(length):
+        base, level = base_and_level(reads, row, flipped, j)
         for kind in range(ROWS):
-            profile[kind, np.uint64(_MARGIN + j)] = table[level, base, kind] if j < length else np.float32(0)
+            profile[kind, np.uint64(_MARGIN + j)] = table[np.uint64(level), np.uint64(base), kind]
+    for kind in range(ROWS):
+        for j in range(_MARGIN):
+            profile[kind, np.uint64(_MARGIN + length + j)] = 0
     if length:  # bases may be lost after the last one read
         profile[DELETED, _MARGIN + length] = profile[DELETED, _MARGIN + length - 1]
 
@@ -148,12 +165,12 @@ def _write_profile(reads: tuple, row: int, flipped: bool, table: Array, profile:
 @routine
 def _search(scratch: _Scratch, reads: int, settings: tuple) -> int:
     """Fill the trail and the endings, and return how many endings there are."""
-    length, _, _, extension, margin = settings
+    length, extension, margin = settings
     _start(scratch, reads, extension)
-    alive, endings, best = np.int64(1), np.int64(0), 0.0  # best: the log likelihood of hypothesis 0
+    alive, endings, best = 1, 0, 0.0  # best: the log likelihood of hypothesis 0
     least = math.exp(-margin)
     for depth in range(1, len(scratch.trail)):
-        _score_children(scratch, reads, alive, depth, settings)
+        _score_children(scratch, reads, alive, depth)
         alive, gain = _keep_best(scratch, alive, depth, least)
         best += math.log(gain / 4)  # each base of the strand is one of four
         _extend(scratch, reads, alive, depth, extension)
@@ -174,13 +191,14 @@ def _start(scratch: _Scratch, reads: int, extension: float) -> None:
         for lane in range(LANES):
             scratch.forward[0, 0, read, lane] = lane == _CENTRE
         weights = _with_insertions(load(scratch.forward, read * LANES), _profile(scratch, read, INSERTED), extension)
-        store(scratch.forward, read * LANES, weights)
+        store(scratch.forward, read * LANES, weights + _FLOOR)
 
 
 @step
-def _profile(scratch: _Scratch, read: int, kind: int) -> Vector:
+def _profile(scratch: _Scratch, read: int, kind: int, ahead: int = 0) -> Vector:
     """One row of a read's profile, in its band."""
-    return load(scratch.profiles, (read * ROWS + kind) * scratch.profiles.shape[2] + _MARGIN + scratch.bands[read])
+    row = (read * ROWS + kind) * scratch.profiles.shape[2]
+    return load(scratch.profiles, row + _MARGIN + scratch.bands[read] + ahead)
 
 
 @step
@@ -192,42 +210,32 @@ def _slot(scratch: _Scratch, depth: int, hypothesis: int, read: int) -> int:
 
 @step
 def _with_insertions(weights: Vector, inserted: Vector, extension: float) -> Vector:
-    """F[j] + the weight of reaching j by one to three inserted bases, + the floor."""
+    """F[j] + the weight of reaching j by one to three inserted bases."""
     one = moved_up(weights * inserted)
-    return weights + one + moved_up(one + moved_up(one) * extension) * extension + _FLOOR
+    two = moved_up(one)
+    return (weights + one) + (two * extension + moved_up(two) * (extension * extension))
 
 
 @step
-def _plausibility(excess: Vector, precision: float) -> Vector:
-    """(1 + z^2 / 8)^-4, a bell with heavy tails, for a read whose rest is z deviations longer than expected."""
-    root = 1 / (excess * excess * (precision / 8) + 1)
-    return (root * root) * (root * root) + 1e-3
-
-
-@step
-def _score_children(scratch: _Scratch, reads: int, alive: int, depth: int, settings: tuple) -> None:
-    """A read's score for base c is the sum over j of F[j] (4 P(read[j] | c) W[j + 1] + P(deletion) W[j]).
-
-    W[j] is the plausibility of the read's rest from j, given the bases of the strand still to come.
-    """
-    length, deletion, insertion, _, _ = settings
-    to_come = max(length - depth, 0)
-    precision = 1 / (1.5 * (deletion + insertion) * to_come + 1.5) if length else 0.0
+def _score_children(scratch: _Scratch, reads: int, alive: int, depth: int) -> None:
+    """A read's score for base c is the sum over j of F[j] (4 P(read[j] | c) W[j + 1] + P(deletion) W[j])."""
     for child in range(4 * alive):
         scratch.children[child] = scratch.weights[child >> 2]
+    row = min(depth, len(scratch.rests) - 1)
     for read in range(reads):
-        expected = scratch.lengths[read] - to_come * (1 - deletion + insertion)
-        ahead = _plausibility(load(_LANE_NUMBERS, 0) + (scratch.bands[read] + 1 - expected), precision)
-        lost = _profile(scratch, read, DELETED) * moved_up(ahead)
+        lacking = scratch.rests[row] - (scratch.lengths[read] - scratch.bands[read])
+        at = (2 * row + 1) * _REACH + max(-_REACH, min(lacking, _REACH - LANES - 1))
+        ahead = load(scratch.plausibility, at + 1)
+        lost = _profile(scratch, read, DELETED) * load(scratch.plausibility, at)
         a, c = _profile(scratch, read, 0) * ahead + lost, _profile(scratch, read, 1) * ahead + lost
         t, g = _profile(scratch, read, 2) * ahead + lost, _profile(scratch, read, 3) * ahead + lost
         for hypothesis in range(alive):
             weights = load(scratch.forward, _slot(scratch, depth - 1, hypothesis, read))
             scores = sums(weights * a, weights * c, weights * t, weights * g)
             for base in range(4):
-                child, score = np.uint64(4 * hypothesis + base), scores[base] + np.float32(1e-6)
-                scratch.scores[np.uint64(read), child] = score
-                scratch.children[child] *= score
+                at_child, score = np.uint64(4 * hypothesis + base), scores[base] + np.float32(1e-6)
+                scratch.scores[np.uint64(read), at_child] = score
+                scratch.children[at_child] *= score
 
 
 @step
@@ -236,7 +244,7 @@ def _keep_best(scratch: _Scratch, parents: int, depth: int, least: float) -> tup
     best = 0.0
     for child in range(4 * parents):
         best = max(best, scratch.children[child])
-    alive = np.int64(0)
+    alive = 0
     for child in range(4 * parents):
         if scratch.children[child] >= best * least:
             alive = _rank(scratch.weights, scratch.trail[depth], alive, scratch.children[child] / best, child)
@@ -261,15 +269,14 @@ def _extend(scratch: _Scratch, reads: int, alive: int, depth: int, extension: fl
     """F'[j + 1] = F[j] 4 P(read[j] | c) + F[j + 1] P(deletion), over the score. Each band moves on by one."""
     for read in range(reads):
         deleted = _profile(scratch, read, DELETED)
-        inserted = moved_down(_profile(scratch, read, INSERTED))
+        inserted = _profile(scratch, read, INSERTED, 1)
         for hypothesis in range(alive):
             child = scratch.trail[depth, np.uint64(hypothesis)]
             before = load(scratch.forward, _slot(scratch, depth - 1, child >> 2, read))
             after = before * _profile(scratch, read, child & 3) + moved_down(before * deleted)
-            after = after * (np.float32(1) / scratch.scores[np.uint64(read), np.uint64(child)])
-            store(
-                scratch.forward, _slot(scratch, depth, hypothesis, read), _with_insertions(after, inserted, extension)
-            )
+            scale = np.float32(1) / scratch.scores[np.uint64(read), np.uint64(child)]
+            after = _with_insertions(after, inserted, extension) * scale + _FLOOR
+            store(scratch.forward, _slot(scratch, depth, hypothesis, read), after)
         scratch.bands[read] = min(scratch.bands[read] + 1, scratch.lengths[read])
 
 

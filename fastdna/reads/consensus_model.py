@@ -5,7 +5,7 @@ Qualities are not taken at their word: each level of quality gets the error rate
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from fastdna.kernels.sequences import Sequences
 LETTERS = frozen(np.frombuffer(b"ACTG", np.uint8))
 """Bases are numbered by bits 1 and 2 of their letters. XOR with 2 is the complement, and with 3 a transition."""
 _UNKNOWN = 4
-_NUMBERS = frozen([byte >> 1 & 3 if byte in b"ACGTUacgtu" else _UNKNOWN for byte in range(256)], np.uint8)
+_NUMBERS = frozen(np.array([byte >> 1 & 3 if byte in b"ACGTUacgtu" else _UNKNOWN for byte in range(256)]), np.uint8)
 _LEVELS = frozen(np.digitize(np.arange(256) - 33, [3, 5, 7, 9, 11, 13, 16, 20, 25, 30, 36]), np.uint8)
 _LEVEL_COUNT = int(_LEVELS.max()) + 1
 
@@ -93,7 +93,7 @@ def kernel_reads(reads: Sequences) -> tuple[Bytes, Array, Array, Array]:
 
 
 @step
-def base_and_level(reads: tuple, row: int, flipped: bool, j: int) -> tuple[int, int]:
+def base_and_level(reads: tuple, row: int, flipped: bool, j: int) -> tuple[Any, Any]:
     """Base j of a read or of its reverse complement, and the level of its quality."""
     data, starts, lengths, qualities = reads
     at = lengths[row] - 1 - j if flipped else j
@@ -128,7 +128,7 @@ def _count_events(
                 moves[i, j - low] = 0 if best == matched else DELETED if best == deleted else INSERTED
         i, j, after = n, m, 0
         while i or j:
-            move = np.int64(moves[i, j - (i * m // n - _BAND)])
+            move: Any = np.int64(moves[i, j - (i * m // n - _BAND)])
             base, level = base_and_level(reads, row, flipped[row], min(j, m - 1) if move == DELETED else j - 1)
             if move:
                 counts[level, _INSERTED_AGAIN if move == after == INSERTED else move] += 1

@@ -4,7 +4,7 @@ This is the bit-vector algorithm of Myers (1999) in Hyyrö's diagonal band (2003
 the line from corner to corner. A distance is never too low, and is exact unless the best alignment leaves the band.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fastdna.kernels.floats import LANES, load, store
 from fastdna.kernels.intrinsics import equal_mask, load_clipped, popcount, reverse_bits
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.vectors import Vector
 
 WORD = 32
 """Bases in a word, and cells in the band."""
@@ -55,7 +56,7 @@ def locate(packed: Packed, side: int) -> tuple[int, int]:
 
 
 @step
-def planes_at(words: Array, start: int, length: int, place: int) -> tuple[int, int]:
+def planes_at(words: Array, start: int, length: int, place: int) -> tuple[Any, Any]:
     """The low and the high plane of the 32 bases from `place`, which may lie anywhere."""
     if not -WORD < place < length:
         return 0, 0
@@ -139,7 +140,7 @@ def _advance(tile: Array) -> None:
 
 
 @step
-def _unequal(tile: Array, plane: int, column: int) -> Array:
+def _unequal(tile: Array, plane: int, column: int) -> Vector:
     """Where the band differs from the column's base, in one plane."""
     band = load(tile, (_BAND + plane) * LANES) >> column | load(tile, (_BELOW + plane) * LANES) << 1 << 31 - column
     return band ^ -(load(tile, (_TEXT + plane) * LANES) >> column & 1)

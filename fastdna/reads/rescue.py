@@ -216,6 +216,7 @@ class _Run:
         passed = verify_either_way(candidates, self.verify)
         unsolved = np.setdiff1d(np.arange(count), passed.rows // (2 * each))
         best = (2 * each * unsolved[:, None] + np.arange(2 * _SEARCHED_CANDIDATES)).ravel()
+        best = best[_novel(candidates[best], 2 * _SEARCHED_CANDIDATES)]
         searched = search(candidates[best], self.length, self.verify)
         rows = np.concatenate([passed.rows, best[searched.rows]])
         return _best_of(candidates, Verified(rows, np.concatenate([passed.messages, searched.messages])), 2 * each)
@@ -240,6 +241,13 @@ def _best_of(candidates: Sequences, passed: Verified, each: int) -> tuple[Sequen
     chosen = np.arange(0, len(candidates), each)
     chosen[groups] = passed.rows[first]
     return candidates[chosen], Verified(groups, passed.messages[first])
+
+
+def _novel(candidates: Sequences, each: int) -> Array:
+    """Whether each candidate differs from those before it in its group of `each`."""
+    matrix = candidates.to_matrix()
+    groups = matrix.reshape(len(matrix) // each, each, matrix.shape[1])
+    return ~np.tril((groups[:, :, None] == groups[:, None]).all(axis=3), -1).any(axis=2).ravel()
 
 
 def _shuffled(items: Array) -> Array:
