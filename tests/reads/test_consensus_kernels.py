@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+from fastdna import Sequences
+from fastdna.reads.channel import Channel, sequence
+from fastdna.reads.clustering import QUICK, THOROUGH
+from fastdna.reads.consensus_beam import Members, likeliest_strands
+from fastdna.reads.consensus_model import ErrorModel
+from tests.reads.strands import edited, random_text
+from tests.twins import noisy as twin
+
+GUESS = ErrorModel.first_guess()
+
+
+def candidates_for(reads, length, effort=THOROUGH, flipped=None, model=GUESS):
+    flipped = np.zeros(len(reads), bool) if flipped is None else flipped
+    members = Members.from_labels(np.zeros(len(reads), np.int64), flipped, 1)
+    return likeliest_strands(reads, members, length, model, effort).to_strings()
+
+
+def score(reads, strand, length):
+    return twin.strand_score(reads, strand, length, GUESS.profiles[0].tolist(), GUESS.extension)
+
+
+def test_the_beam_finds_the_likeliest_of_all_short_strands(rng):
+    for _ in range(6):
+        strand = random_text(rng, 4)
+        reads = [edited(rng, strand, edits) for edits in (0, 0, 1, 1, 1)]
+        best = max(score(reads, other, 4) for other in twin.every_strand([3, 4, 5]))
+        assert score(reads, candidates_for(Sequences.from_strings(reads), 4)[0], 4) == pytest.approx(best, abs=0.3)
+
+
+def test_no_neighbour_of_a_consensus_is_much_likelier(rng):
+    """The kernel's floor and band bend the likelihood a little, so near ties may fall either way."""
+    for _ in range(3):
+        strand = random_text(rng, 24)
+        reads = [edited(rng, strand, 3) for _ in range(4)]
+        found = candidates_for(Sequences.from_strings(reads), 24)
+        rivals = {strand, *found[1:]}.union(*(twin.neighbours(found[0], change) for change in (-1, 0, 1)))
+        assert len(set(found)) == len(found)
+        assert score(reads, found[0], 24) > max(score(reads, rival, 24) for rival in rivals) - 1
+
+
+@pytest.mark.parametrize("length", [200, None])
+def test_flipped_reads_a_burst_and_a_stranger_do_not_spoil_a_consensus(rng, length):
+    strand = random_text(rng, 200)
+    reads = [edited(rng, strand, 8) for _ in range(7)] + [strand[:80] + strand[92:], random_text(rng, 200)]
+    flipped = np.arange(len(reads)) % 2 == 1
+    reads = [twin.side_of([read], side) for read, side in zip(reads, flipped, strict=True)]
+    assert candidates_for(Sequences.from_strings(reads), length, QUICK, flipped)[0] == strand
+
+
+def test_an_error_shared_by_all_reads_is_kept(rng):
+    shortened = random_text(rng, 98)
+    assert candidates_for(Sequences.from_strings([edited(rng, shortened, 2) for _ in range(9)]), 100)[0] == shortened
+
+
+def test_unknown_letters_have_no_vote(rng):
+    strand = random_text(rng, 60)
+    reads = [strand[:30] + "N" + strand[31:]] * 4 + [strand.lower()]
+    assert candidates_for(Sequences.from_strings(reads), 60)[0] == strand
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_events_are_counted_along_a_likeliest_alignment(rng, flipped):
+    gains = np.log(GUESS.profiles[0, 0])
+    for length in (5, 16, 33, 70):
+        strand = random_text(rng, length)
+        read = edited(rng, strand, length // 5)
+        reads, strands = Sequences.from_strings([twin.side_of([read], flipped)]), Sequences.from_strings([strand])
+        counts = GUESS.refitted(reads, np.array([flipped]), strands).counts.sum(axis=0)
+        assert counts[: twin.INSERTED].sum() == length
+        assert counts.sum() - counts[twin.DELETED] == len(read)
+        assert counts @ [*gains, gains[twin.INSERTED]] == pytest.approx(twin.best_alignment_score(read, strand, gains))
+
+
+def test_rates_are_learnt(rng):
+    strands = Sequences.from_strings([random_text(rng, 120) for _ in range(500)])
+    reads = sequence(strands, np.arange(500), Channel(sub=0.05, deletion=0.01, insertion=0.03))
+    assert GUESS.refitted(reads, np.zeros(500, bool), strands).rates == pytest.approx((0.05, 0.01, 0.03), rel=0.2)
+
+
+def test_qualities_count_only_as_far_as_they_proved_true(rng):
+    """Two doubtful bases against one sure base, under a model that saw doubtful bases fail, and one that did not."""
+    strands = [random_text(rng, 50) for _ in range(200)]
+    wrong = [strand[:25] + twin.opposite(strand[25]) + strand[26:] for strand in strands]
+    sure, doubtful = "I" * 50, "I" * 25 + "#" + "I" * 24
+    cluster = Sequences.from_strings([wrong[0], wrong[0], strands[0]], [doubtful, doubtful, sure])
+    for mistaken, expected in ((wrong[:100] + strands[100:], strands[0]), (strands, wrong[0])):
+        reads = Sequences.from_strings(mistaken, [doubtful] * 200)
+        model = GUESS.refitted(reads, np.zeros(200, bool), Sequences.from_strings(strands))
+        assert candidates_for(cluster, 50, model=model)[0] == expected

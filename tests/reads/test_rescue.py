@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+
+from fastdna import Sequences, get_code
+from fastdna.reads.rescue import draft_strands, rescue
+from fastdna.reads.search import Verified, neighbours, search
+from tests.reads.strands import Library, edited, noisy_reads, numbers_of, random_text
+from tests.twins import noisy as twin
+
+
+@pytest.fixture
+def library(rng):
+    return Library(rng, get_code("edit", 100), 200)
+
+
+def accounts(steps, origins):
+    """The strands won by stage, after checking that each read is counted once, for its own strand."""
+    won, reads = {"search": set(), "consensus": set()}, []
+    for found in steps:
+        numbers = numbers_of(found.messages)
+        assert sorted(np.repeat(numbers, found.support)) == sorted(origins[found.reads])
+        won[found.stage].update(numbers.tolist())
+        reads += found.reads.tolist()
+    assert len(set(reads)) == len(reads)
+    return won, reads
+
+
+@pytest.mark.parametrize("change", [-1, 0, 1])
+def test_neighbours_are_each_edit_once(rng, change):
+    texts = ["", "A", "AAAA", "ACCGGGT", *(random_text(rng, length) for length in (2, 31, 70))]
+    candidates, origins = neighbours(Sequences.from_strings(texts), change)
+    expected = [(row, text) for row, origin in enumerate(texts) for text in twin.neighbours(origin, change)]
+    assert sorted(zip(origins.tolist(), candidates.to_strings(), strict=True)) == sorted(expected)
+
+
+def test_search_mends_any_two_edits_in_either_orientation(rng, library):
+    reads = [twin.side_of([edited(rng, strand, 2)], rng.integers(2)) for strand in library.strands]
+    reads += [random_text(rng, 100), "", library.strands[0][3:]]
+    found = search(Sequences.from_strings(reads), 100, library.verify)
+    assert found.rows.tolist() == numbers_of(found.messages).tolist() == list(range(200))
+
+
+def test_search_gives_up_a_read_that_two_strands_explain():
+    def verify(candidates):
+        rows = np.flatnonzero([text in ("AACCA", "ACCCA") for text in candidates.to_strings()])
+        return Verified(rows, candidates[rows].to_matrix(5))
+
+    assert search(Sequences.from_strings(["AACCCA", "AACCAG"]), 5, verify).rows.tolist() == [1]
+
+
+def test_noisy_reads_give_their_strands_and_their_error_rates(rng, library):
+    reads, origins = noisy_reads(rng, library.strands, 15, 0.12)
+    steps = list(rescue(reads, 100, library.verify))
+    won, counted = accounts(steps, origins)
+    assert won["search"] | won["consensus"] == set(range(200))
+    assert len(counted) > 0.98 * len(reads)
+    assert steps[-1].rates == pytest.approx((0.04, 0.04, 0.04), rel=0.25)
+
+
+def test_stages_can_be_left_out(rng, library):
+    reads, origins = noisy_reads(rng, library.strands, 6, 0.04)
+    for stage, other in (("search", "consensus"), ("consensus", "search")):
+        won, _ = accounts(rescue(reads, 100, library.verify, stages=[stage]), origins)
+        assert len(won[stage]) > 100 and not won[other]
+    with pytest.raises(ValueError, match="stages must be among"):
+        rescue(reads, 100, library.verify, stages=["guess"])
+
+
+def test_known_strands_draw_in_their_lone_reads(rng, library):
+    reads, origins = noisy_reads(rng, library.strands, 1, 0.08)
+    alone, _ = accounts(rescue(reads, 100, library.verify, stages=["consensus"]), origins)
+    helped, _ = accounts(rescue(reads, 100, library.verify, stages=["consensus"], known=library.matrix), origins)
+    assert not alone["consensus"] and len(helped["consensus"]) > 150
+
+
+def test_two_edits_shared_by_a_whole_cluster_are_mended(rng, library):
+    reads, origins = noisy_reads(rng, [edited(rng, strand, 2) for strand in library.strands], 12, 0.06)
+    won, _ = accounts(rescue(reads, 100, library.verify, stages=["consensus"]), origins)
+    assert len(won["consensus"]) >= 198
+
+
+def test_drafts_tell_the_length_and_can_be_started_from_twice(rng, library):
+    reads, origins = noisy_reads(rng, library.strands, 15, 0.12)
+    drafts = draft_strands(reads)
+    assert drafts.lengths[0] == 100
+    first, second = (accounts(rescue(reads, 100, library.verify, start=drafts), origins) for _ in range(2))
+    assert first == second and len(first[0]["consensus"]) == 200
+    with pytest.raises(ValueError, match="these same inserts"):
+        rescue(reads[1:], 100, library.verify, start=drafts)
+
+
+def test_threads_change_nothing(rng, library):
+    reads, origins = noisy_reads(rng, library.strands, 4, 0.08)
+    one, three = (accounts(rescue(reads, 100, library.verify, threads=threads), origins) for threads in (1, 3))
+    assert one == three
+
+
+def test_work_on_hopeless_reads_is_given_up(rng, library):
+    verified = []
+
+    def verify(candidates):
+        verified.append(len(candidates))
+        return library.verify(candidates[:0])
+
+    def work(count):
+        verified.clear()
+        reads = Sequences.from_matrix(np.frombuffer(b"ACGT", np.uint8)[rng.integers(0, 4, (count, 100))])
+        assert not any(len(found.reads) for found in rescue(reads, 100, verify, threads=1))
+        return sum(verified)
+
+    assert work(20_000) < 1.1 * work(5_000)
