@@ -26,10 +26,10 @@ from fastdna.codes.symbols import (
     write_letters,
 )
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
+from fastdna.kernels.planes import LONGEST
 from fastdna.kernels.sequences import Sequences
 
 _MODES = ("plain", "balanced", "printed")
-_LONGEST = 2**31 - 2  # positions are int32
 
 
 class _Shape(NamedTuple):
@@ -62,7 +62,7 @@ class EditBCode(Code):
         if mode not in _MODES:
             raise ValueError(f"mode must be one of {', '.join(_MODES)}, not {mode!r}")
         self.mode = mode
-        self.n = checked_integer("n", n, _shape(LEAST_LENGTH, mode).n, _LONGEST)
+        self.n = checked_integer("n", n, _shape(LEAST_LENGTH, mode).n, LONGEST)
         payload = bisect_left(range(self.n), self.n, LEAST_LENGTH, key=lambda length: _shape(length, mode).n)
         self._shape = _shape(payload, mode)
         if self._shape.n != self.n:

@@ -3,13 +3,26 @@
 R1 = Syn(x) mod (4n + 1)    R2 = Syn(signature) mod P    R3 = weight(signature) mod 2    R4 = sum(x) mod 7
 """
 
-from fastdna.codes.symbols import add_bits, copy_symbols, joined_bits, signature_change, signature_sums, undo_indel
-from fastdna.kernels.intrinsics import load_vector
+from fastdna.codes.symbols import (
+    EACH_BYTE,
+    add_bits,
+    copy_symbols,
+    joined_bits,
+    running_sums,
+    signature_change,
+    signature_sums,
+    undo_indel,
+    widen,
+)
+from fastdna.kernels.intrinsics import load_vector, popcount, trailing_zeros
 from fastdna.kernels.jit import Bytes, routine, step
+from fastdna.kernels.vectors import top_bits
 
 Checks = tuple[int, int, int, int]
 LEAST_LENGTH = 3
 """From here on 3(n + 1) < 4n + 1, so R1 gives the exact change that an edit made to the syndrome."""
+_COUNTING = 0x0706050403020100
+_MOST_GAIN = 3 * 7
 
 
 @routine
@@ -65,12 +78,29 @@ def _find_indel(read: Bytes, length: int, n: int, period: int, sums: Checks, che
     # With the symbol at index j, the longer word's syndrome exceeds the shorter's by (j + 1) symbol + sum(shorter[j:]).
     wanted = grown * (sums[0] - checks[0]) % (4 * n + 1)
     excess = sums[3] + (symbol if grown < 0 else 0)
-    later = sums[2]
-    for place in range(max(n, length)):
-        if excess == wanted and (grown < 0 or read[place] == symbol):
-            weight, syndrome = signature_change(read, length, grown, place, symbol, later if place < length else 0)
-            if (sums[2] + weight) % 2 == checks[2] and (sums[1] + syndrome) % period == checks[1]:
-                undo_indel(read, length, grown, place, symbol, word)
-                return
-        excess += symbol - read[place]
-        later -= read[place + 1] >= read[place]
+    later = sums[2]  # the weight of the signature after this block's first symbol
+    for block in range(0, max(n, length), 8):
+        running = running_sums(read, block)
+        rises = widen(top_bits(load_vector(read, block + 1) >= load_vector(read, block)))
+        hits = _places_in_block(running, symbol, wanted - excess)
+        while hits:
+            offset = trailing_zeros(hits) >> 3
+            hits &= hits - 1
+            place = block + offset
+            if place < max(n, length) and (grown < 0 or read[place] == symbol):
+                moved = later - popcount(rises & (1 << offset) - 1) if place < length else 0
+                weight, syndrome = signature_change(read, length, grown, place, symbol, moved)
+                if (sums[2] + weight) & 1 == checks[2] and (sums[1] + syndrome) % period == checks[1]:
+                    undo_indel(read, length, grown, place, symbol, word)
+                    return
+        excess += 8 * symbol - (running >> 56)
+        later -= popcount(rises & 0xFF)
+
+
+@step
+def _places_in_block(running: int, symbol: int, gain: int) -> int:
+    """The top bit of each byte j where j symbol - (the sum of the block's first j symbols) = gain."""
+    if abs(gain) > _MOST_GAIN:
+        return 0
+    gains = symbol * _COUNTING + _MOST_GAIN * EACH_BYTE - (running << 8)  # raised, so that no byte borrows
+    return ~((gains ^ (gain + _MOST_GAIN) * EACH_BYTE) + 0x7F * EACH_BYTE) & EACH_BYTE << 7

@@ -15,31 +15,36 @@ from math import comb
 
 import numpy as np
 
+from fastdna.codes.symbols import running_sums
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 
 _MESSAGE, _POINTER, _WHOLE = range(3)
+_SLACK = bytes(8)
 
 
 @step
 def first_bad_window(word: Bytes, length: int, k: int) -> int:
-    """The index of the first window of k symbols that breaks 5k < 4 sum < 7k, or -1."""
+    """The index of the first window of k symbols that breaks 5k < 4 sum < 7k, or -1. Any 8 symbols must follow."""
     if k > length:
         return -1
-    total = 0
-    for i in range(k - 1):
-        total += word[i]
-    entering = word[k - 1 :]
-    for start in range(length - k + 1):
-        total += entering[start]
-        if not 5 * k < 4 * total < 7 * k:
-            return start
-        total -= word[start]
+    least, most = 5 * k // 4 + 1, (7 * k - 1) // 4
+    total = running_sums(word, k - k % 8) << 8 >> 8 * (k % 8) & 0xFF
+    for block in range(0, k - 7, 8):
+        total += running_sums(word, block) >> 56
+    for block in range(0, length - k + 1, 8):
+        entering, leaving = running_sums(word, block + k), running_sums(word, block)
+        if total - (leaving >> 56) < least or total + (entering >> 56) > most:  # else no window here can be bad
+            for offset in range(min(8, length - k + 1 - block)):
+                change = (entering << 8 >> 8 * offset & 0xFF) - (leaving << 8 >> 8 * offset & 0xFF)
+                if not least <= total + change <= most:
+                    return block + offset
+        total += (entering >> 56) - (leaving >> 56)
     return -1
 
 
 @kernel
 def _first_bad_window(word: Bytes, k: int) -> int:
-    return first_bad_window(word, len(word), k)
+    return first_bad_window(word, len(word) - len(_SLACK), k)
 
 
 @cache
@@ -52,7 +57,7 @@ def least_window(n: int) -> int:
 def balance(message: bytes, k: int) -> bytes:
     """The balanced word, one symbol longer, for a message of at least k - 1 symbols."""
     word, settled = bytearray([*message, _MESSAGE]), 0
-    while (found := _first_bad_window(np.frombuffer(word[settled:], np.uint8), k)) >= 0:
+    while (found := _first_bad_window(np.frombuffer(word[settled:] + _SLACK, np.uint8), k)) >= 0:
         start = settled + found
         rank = _rank(word[start : start + k], k, bad=True)
         if len(word) == k:

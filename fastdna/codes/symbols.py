@@ -15,6 +15,7 @@ from fastdna.kernels.intrinsics import (
     equal_mask,
     load_clipped,
     load_u32,
+    load_u64,
     load_vector,
     popcount,
     store_clipped,
@@ -28,6 +29,7 @@ from fastdna.kernels.vectors import top_bits, where
 CLEAN, SUBSTITUTION, DELETION, INSERTION, FAILED = (status.value for status in Status)
 widen: Callable[[Any], Any] = np.int64
 _A, _T, _C, _G = b"ATCG"
+EACH_BYTE = 0x0101010101010101
 _NO_BASE = 4
 _FOUR_PAIRS = 1 | 1 << 10 | 1 << 20 | 1 << 30  # a product with this moves four bit pairs between a byte and a u32
 
@@ -72,6 +74,12 @@ def pack_pairs(word: Bytes, length: int, packed: Bytes) -> None:
     for i in range(len(packed)):
         packed[i] = widen(load_u32(word, 4 * i)) * _FOUR_PAIRS >> 24
     packed[-1] &= 0xFF << 2 * (-length % 4)
+
+
+@step
+def running_sums(word: Bytes, start: int) -> int:
+    """Eight bytes, of which byte j is the sum of word[start : start + j + 1]. The symbols must be below 16."""
+    return widen(load_u64(word, start)) * EACH_BYTE
 
 
 @step
