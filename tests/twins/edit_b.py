@@ -32,6 +32,11 @@ def is_sum_balanced(word, k):
     return all(len(window) < sum(window) < 2 * len(window) for window in windows)
 
 
+def class_in_code_b(word, k):
+    """The (a, b, c, d) of the one C^B(n; k, a, b, c, d) that holds the word, or None."""
+    return checks(word, 5 * k) if is_sum_balanced(word, k) else None
+
+
 @cache
 def completions(k, good):
     """[symbols read][sum so far]: the ways to finish a good, or a bad, window."""

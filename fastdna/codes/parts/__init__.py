@@ -14,3 +14,8 @@ from fastdna.codes.parts.maps import psi_inverse as psi_inverse
 from fastdna.codes.parts.maps import run_syndrome as run_syndrome
 from fastdna.codes.parts.maps import split_planes as split_planes
 from fastdna.codes.parts.maps import syndrome as syndrome
+from fastdna.codes.parts.quaternary import correct_code_b as correct_code_b
+from fastdna.codes.parts.quaternary import in_code_b as in_code_b
+from fastdna.codes.parts.quaternary import is_restricted_sum_balanced as is_restricted_sum_balanced
+from fastdna.codes.parts.quaternary import is_sum_balanced as is_sum_balanced
+from fastdna.codes.parts.quaternary import signature as signature

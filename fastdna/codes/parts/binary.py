@@ -19,7 +19,7 @@ from fastdna.kernels.tiles import Reads, Shape, allocate_tile, load_reads, open_
 
 
 class Corrected(NamedTuple):
-    """Words of bits, with `status` and `position` as in `Decoded`. A failed row is zeros."""
+    """Corrected words, with `status` and `position` as in `Decoded`. A failed row is zeros."""
 
     words: Bytes
     status: Bytes

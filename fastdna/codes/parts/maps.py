@@ -12,7 +12,7 @@ _VALUES = np.full(256, 4, np.uint8)
 _VALUES[_LETTERS] = _VALUES[_LETTERS | 0x20] = range(4)
 
 
-def _refuse_outside(name: str, rule: str, matrix: Bytes, values: Bytes, q: int) -> None:
+def refuse_outside(name: str, rule: str, matrix: Bytes, values: Bytes, q: int) -> None:
     if values.max(initial=0) >= q:
         row, column = np.argwhere(values >= q)[0]
         raise ValueError(f"{name} must hold only {rule}, but row {row} has byte {matrix[row, column]} at {column}")
@@ -20,7 +20,7 @@ def _refuse_outside(name: str, rule: str, matrix: Bytes, values: Bytes, q: int) 
 
 def checked_bits(name: str, bits: Any) -> Bytes:
     bits = checked_matrix(name, bits)
-    _refuse_outside(name, "0 and 1", bits, bits, 2)
+    refuse_outside(name, "0 and 1", bits, bits, 2)
     return bits
 
 
@@ -28,7 +28,7 @@ def split_planes(strands: Bytes) -> tuple[Bytes, Bytes]:
     """The upper and lower planes of ASCII strands, where A=00, T=01, C=10 and G=11."""
     strands = checked_matrix("strands", strands)
     values = _VALUES[strands]
-    _refuse_outside("strands", "A, C, G and T", strands, values, 4)
+    refuse_outside("strands", "A, C, G and T", strands, values, 4)
     return values >> 1, values & 1
 
 
