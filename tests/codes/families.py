@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from tests.twins import edit_b, tenengolts
 from tests.twins import planes as twin
 from tests.twins.balls import any_substitution, no_substitution
 from tests.twins.planes import log
@@ -112,6 +113,39 @@ FAMILIES = [
             {"n": 150, "a": 149, "c": 18, "d": 1},
             *lengths([26, 28, 62, 64, 66, 126, 128, 130, 150, 256, 300]),
             *lengths([39, 96, 150], b=3),
+        ],
+    ),
+    *(
+        Family(
+            "edit-b",
+            edit_b.encode,
+            edit_b.redundancy,
+            any_substitution,
+            lengths(small, mode=mode),
+            lengths([150, 44, 63, 64, 65, 127, 128, 129, 142, 143, 300, *longer], mode=mode),
+        )
+        for mode, small, longer in [
+            ("plain", [11, 13, 16], [75, 77]),
+            ("balanced", [12, 15, 17], []),
+            ("printed", [16, 18], [800]),
+        ]
+    ),
+    Family(
+        "tenengolts",
+        tenengolts.encode,
+        tenengolts.redundancy,
+        no_substitution,
+        [
+            {"n": 10, "q": 2, "a": 1},
+            {"n": 7, "q": 3, "a": 6, "b": 2},
+            {"n": 6, "q": 4, "a": 1},
+            {"n": 9, "q": 4},
+            {"n": 6, "q": 7},
+        ],
+        [
+            {"n": 150, "a": 149, "b": 3},
+            *({"n": 33, "q": q, "a": 11, "b": q - 1} for q in (200, 2, 3, 7, 8, 256)),
+            *lengths(EDGES[:-1]),
         ],
     ),
 ]

@@ -3,23 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
-from fastdna import Sequences, Status, get_code
+from fastdna import Sequences, get_code
 from fastdna.codes.sum_balancer import balance, least_window, unbalance
-from tests.codes.symbol_balls import assert_corrects_balls, ball, sample_bits
 from tests.twins import edit_b as twin
+from tests.twins.balls import any_substitution, ball, explain
 
 MODES = ["plain", "balanced", "printed"]
-
-
-def code_near(n, mode):
-    try:
-        return get_code("edit-b", n, mode=mode)
-    except ValueError:
-        return code_near(n + 1, mode)
-
-
-def texts(strands):
-    return [strand.tobytes().decode() for strand in strands]
 
 
 @pytest.mark.parametrize(
@@ -41,60 +30,53 @@ def test_a_missing_length_names_the_nearest():
         get_code("edit-b", 150, mode="fast")
 
 
-@pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("n", [11, 14, 16, 44, 75, 77, 78, 100, 142, 143, 150, 300])
-def test_twin_and_whole_balls(n, mode, rng):
-    code = code_near(n, mode)
-    bits = sample_bits(code, rng, 256 if n < 20 else 4)
-    assert texts(code.encode(np.packbits(bits, axis=1))) == [twin.encode(row, mode) for row in bits.tolist()]
-    assert_corrects_balls(code, bits, b"ACGTN\0\xe1\xc1", substitutions=True)
+def edited(word, place, kind):
+    return word[:place] + [b"", b"T", b"N", b"G"][kind] + word[place + (kind != 1) :]
 
 
-@pytest.mark.parametrize(("n", "mode"), [(4096, "balanced"), (16384, "balanced"), (800, "printed"), (16384, "plain")])
+@pytest.mark.parametrize(("n", "mode"), [(4096, "balanced"), (16384, "balanced"), (4096, "printed"), (16384, "plain")])
 def test_long_codewords_of_extreme_messages(n, mode, rng):
     code = get_code("edit-b", n, mode=mode)
-    bits = sample_bits(code, rng, 4)
+    bits = rng.integers(0, 2, (4, code.message_bits), np.uint8)
+    bits[0], bits[1], bits[2, n // 2 : n] = 0, 1, 0
     messages = np.packbits(bits, axis=1)
-    strands = code.encode(messages)
-    assert texts(strands[:2]) == [twin.encode(row, mode) for row in bits[:2].tolist()]
-    place = int(rng.integers(n))
-    changed = strands.copy()
-    changed[:, place] = ord("N")
-    for reads in (strands, changed, np.delete(strands, place, axis=1), np.insert(strands, place, ord("T"), axis=1)):
-        result = code.decode(reads)
-        assert result.ok.all() and np.array_equal(result.messages, messages)
+    for row, word in enumerate(map(bytes, code.encode(messages))):
+        assert word == twin.encode(bits[row].tolist(), n, mode)
+        places = [0, 1, *rng.integers(n, size=20), *range(n - 25, n)]
+        reads = [word, *(edited(word, place, kind) for place in places for kind in range(4))]
+        result = code.decode(Sequences.from_strings(reads))
+        assert result.ok.all() and (result.messages == messages[row]).all()
+
+        reads = [edited(read, rng.integers(n - 1), rng.integers(4)) for read in reads]
+        result = code.decode(Sequences.from_strings(reads))
+        assert result.ok.mean() < 0.5
+        for read, found in zip(
+            itertools.compress(reads, result.ok), code.encode(result.messages[result.ok]), strict=True
+        ):
+            assert explain(bytes(found), read, any_substitution)
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_no_success_outside_the_ball(mode, rng):
-    code = code_near(14, mode)
-    words = code.encode(np.packbits(sample_bits(code, rng, 4096), axis=1))
-    inside = {read for word in words for read in ball(word.tobytes(), b"ACGT", substitutions=True)}
-    near = [read for word in words[:4] for read in ball(word.tobytes(), b"ACGT", substitutions=True)]
-    reads = sorted({second for read in near for second in ball(read, b"ACGT", substitutions=True)})
-    result = code.decode(Sequences.from_strings(reads))
-    assert result.ok.tolist() == [read in inside for read in reads]
-    assert not result.messages[~result.ok].any() and (result.position[~result.ok] == -1).all()
+@pytest.mark.parametrize(("n", "mode"), [(15, "plain"), (17, "balanced"), (18, "printed")])
+def test_of_all_double_edits_exactly_those_in_a_ball_succeed(n, mode):
+    code = get_code("edit-b", n, mode=mode)
+    bits = np.array(list(itertools.product((0, 1), repeat=code.message_bits)), np.uint8)
+    balls = [ball(bytes(word), b"ACGT", any_substitution) for word in code.encode(np.packbits(bits, axis=1))]
+    reads = sorted({second for near in balls[:4] for read in near for second in ball(read, b"ACGT", any_substitution)})
+    inside = set().union(*balls)
+    assert code.decode(Sequences.from_strings(reads)).ok.tolist() == [read in inside for read in reads]
 
 
 @pytest.mark.parametrize("mode", MODES[1:])
 def test_right_checks_on_a_payload_that_the_balancer_never_writes(mode, rng):
     code = get_code("edit-b", 150, mode=mode)
     length = code.message_bits // 2 + 1
-    period = 4 * least_window(length) if mode == "balanced" else 20 * int(np.ceil(72 * np.log2(length)))
+    _, period = twin.window_and_period(length, mode)
     payloads = [[0] * length, *rng.integers(0, 4, (200, length)).tolist()]
     words = [twin.with_checks(payload, period) for payload in payloads]
     result = code.decode(Sequences.from_strings(words))
     assert 20 < result.ok.sum() < 150 and result.ok[0] == (mode == "printed")
-    assert texts(code.encode(result.messages[result.ok])) == list(itertools.compress(words, result.ok))
+    assert list(map(bytes, code.encode(result.messages[result.ok]))) == list(itertools.compress(words, result.ok))
     assert not result.messages[~result.ok].any()
-
-
-def test_lower_case_is_clean(rng):
-    code = get_code("edit-b", 150)
-    messages = rng.integers(0, 256, (50, code.message_bytes), np.uint8)
-    result = code.decode(code.encode(messages) | 0x20)
-    assert (result.status == Status.CLEAN).all() and np.array_equal(result.messages, messages)
 
 
 @pytest.mark.parametrize("n", [70, 71, 72, 80, 150, 400])

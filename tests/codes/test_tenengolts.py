@@ -4,10 +4,16 @@ import math
 import numpy as np
 import pytest
 
-from fastdna import Status, get_code
+from fastdna import get_code
 from fastdna.codes.tenengolts_layout import best_layout
-from tests.codes.symbol_balls import assert_corrects_balls, ball, sample_bits
 from tests.twins import tenengolts as twin
+
+
+def sample_bits(code, rng, count):
+    """Zeros, ones, long runs, and random bits."""
+    bits = rng.integers(0, 2, (count, code.message_bits), np.uint8)
+    bits[0], bits[1], bits[2] = 0, 1, np.cumsum(rng.random(code.message_bits) < 0.05) % 2
+    return bits
 
 
 def test_alphabets_encode_into_the_chosen_class(rng):
@@ -28,34 +34,6 @@ def test_every_class_of_short_codes(q, rng):
             code = get_code("tenengolts", n, q=q, a=a, b=b)
             words = code.encode(np.packbits(sample_bits(code, rng, 16), axis=1))
             assert {twin.class_of(word, q) for word in words.tolist()} == {(a, b)}
-
-
-@pytest.mark.parametrize("q", [2, 3, 4, 7, 8, 200, 256])
-@pytest.mark.parametrize("n", [6, 9, 33, 65, 150])
-def test_twin_and_whole_balls(n, q, rng):
-    code = get_code("tenengolts", n, q=q, a=n // 3, b=q - 1)
-    bits = sample_bits(code, rng, 256 if n * q < 50 else 4)
-    assert code.encode(np.packbits(bits, axis=1)).tolist() == [twin.encode(row, n, **code.parameters) for row in bits]
-    assert_corrects_balls(code, bits, {*range(min(q, 8)), q - 1, min(q, 255), 255}, substitutions=False)
-
-
-@pytest.mark.parametrize(("n", "q"), [(10, 2), (7, 3), (6, 4)])
-def test_exactly_the_balls_of_codewords_succeed(n, q, rng):
-    code = get_code("tenengolts", n, q=q, a=1)
-    words = code.encode(np.packbits(sample_bits(code, rng, 4096), axis=1))
-    inside = {read for word in words for read in ball(word.tobytes(), range(q), substitutions=False)}
-    for length in range(n - 2, n + 3):
-        reads = np.array(list(itertools.product(range(q), repeat=length)), np.uint8)
-        result = code.decode(reads)
-        assert result.ok.tolist() == [read.tobytes() in inside for read in reads]
-        assert not result.messages[~result.ok].any() and (result.position[~result.ok] == -1).all()
-
-
-def test_a_byte_outside_the_alphabet_is_never_a_clean_symbol():
-    code = get_code("tenengolts", 40)
-    words = code.encode(np.zeros((1, code.message_bytes), np.uint8))
-    words[0, np.flatnonzero(words[0] == 0)[0]] = 4
-    assert code.decode(words).status.tolist() == [Status.FAILED]
 
 
 @pytest.mark.parametrize("q", [2, 3, 4, 5, 6, 8, 16, 100, 255, 256])

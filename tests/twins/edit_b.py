@@ -93,18 +93,29 @@ def balance(message, k):
     return stack
 
 
-def encode(bits, mode="plain"):
-    """The codeword, as text, of a list of message bits."""
+def window_and_period(length, mode):
+    if mode == "plain":
+        return None, length
+    k = least_window(length) if mode == "balanced" else ceil(72 * log2(length))
+    return k, (4 if mode == "balanced" else 20) * k
+
+
+def encode(bits, n, mode):
     payload = [2 * high + low for high, low in zip(bits[::2], bits[1::2], strict=True)]
-    period = len(payload)
-    if mode != "plain":
-        k = least_window(len(payload) + 1) if mode == "balanced" else ceil(72 * log2(len(payload) + 1))
-        payload, period = balance(payload, k), (4 if mode == "balanced" else 20) * k
-    return with_checks(payload, period)
+    k, period = window_and_period(len(payload) + (mode != "plain"), mode)
+    return with_checks(balance(payload, k) if k else payload, period)
 
 
 def with_checks(payload, period):
     word = payload + [int(payload[-1] == 0)] * 2
     for value, modulus in zip(checks(payload, period), (4 * len(payload) + 1, period, 2, 7), strict=True):
         word += digits(value, ceil(log2(modulus) / 2))
-    return "".join("ATCG"[symbol] for symbol in word)
+    return bytes(b"ATCG"[symbol] for symbol in word)
+
+
+def redundancy(n, mode):
+    """Two markers, the four checks, and a symbol for the balancer."""
+    for length in range(n, 2, -1):
+        spent = 2 + ceil(log2(4 * length + 1) / 2) + ceil(log2(window_and_period(length, mode)[1]) / 2) + 1 + 2
+        if length + spent == n:
+            return 2 * (spent + (mode != "plain"))

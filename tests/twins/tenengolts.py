@@ -1,6 +1,7 @@
 """Tenengolts's classes and our encoder into them, slowly, on lists of symbols."""
 
 from itertools import product
+from math import log2
 
 from fastdna.codes.tenengolts_layout import best_layout
 from tests.twins.edit_b import signature, syndrome
@@ -8,6 +9,14 @@ from tests.twins.edit_b import signature, syndrome
 
 def class_of(word, q):
     return syndrome(signature(word)) % len(word), sum(word) % q
+
+
+def redundancy(n, q, a, b):
+    """The head carries nothing, and a switch only its l and part of its r. A message is a whole number of bits."""
+    layout = best_layout(n, q)
+    switches, right = len(layout.switches), q // 2 if q.bit_count() == 1 else q - 1
+    messages = q ** (n - layout.heads.shape[2] - 2 * switches) * right**switches
+    return n * log2(q) - (messages.bit_length() - 1)
 
 
 def encode(bits, n, q=4, a=0, b=0):
