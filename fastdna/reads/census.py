@@ -78,7 +78,7 @@ class Census:
                 if going_on < 0.2:
                     break  # the reads end here
                 if share < _CONSERVED:
-                    if self._counts[kmer] >= max(heaviest / 4, self._least) and not self._echoes(kmer):
+                    if self._counts[kmer] >= max(heaviest / 4, self._least) and self._is_own(kmer):
                         openers.append(self._opener(kmer, ""))
                     break
                 kmer = following
@@ -131,6 +131,11 @@ class Census:
         most, total = max(counts), sum(counts)
         return first + counts.index(most), most / total if total else 0.0, total / max(self._counts[kmer], 1e-9)
 
+    def _is_own(self, kmer: int) -> bool:
+        """Whether the k-mer is all flank: its last bases are agreed on, unlike those past a very short flank."""
+        siblings = self._counts[kmer - kmer % 16 :][:16]
+        return self._counts[kmer] >= _CONSERVED**2 * siblings.sum() and not self._echoes(kmer)
+
     def _echoes(self, kmer: int) -> bool:
         """Whether a k-mer is only a misreading of a much commoner one, or lies just past that one's end."""
         near = [kmer ^ (change << 2 * place) for place in range(K) for change in (1, 2, 3)]
@@ -154,7 +159,10 @@ class Census:
         for _ in range(4):
             following, share, _ = self._next(following)
             agreement *= share
-        return Opener(kmer, text, 0.3 if agreement > 0.2 else 1.0, self._counts[kmer], rows, columns + K, starts)
+        trust = 0.3 if agreement > 0.2 else 1.0
+        if len({kmer >> 2 * place & 3 for place in range(K - 2)}) == 1:  # the edge of a poly-A or poly-G tail
+            trust = 0.03
+        return Opener(kmer, text, trust, self._counts[kmer], rows, columns + K, starts)
 
 
 def _kmers(bases: Array) -> Array:

@@ -6,7 +6,7 @@ from a common k-mer until the next base could be any. Two openers that face each
 """
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from fastdna.reads.frames import BASES_OF, Frame
 _MOST_FRAMES = 48
 _SHORTEST_INSERT = 12
 _QUICK_BASES, _MOST_BASES = 300_000, 3_000_000
-_ADAPTER = "AGATCGGAAGAGC"  # Illumina's, which reads run into and which is on no strand
+_ADAPTER = "AGATCGGAAGAGC"  # Illumina's, which reads run into
 
 
 class _Guess(NamedTuple):
@@ -43,6 +43,8 @@ def guess_frames(sample: Sequences, hint: tuple[str, str] | None = None) -> list
     """
     guesses = _guess(sample, hint)
     frames = [Frame(guess.left, guess.right, guess.lengths[0]) for guess in guesses]
+    if guesses and not guesses[0].sharp:  # the commonest length may well not be the true one
+        frames[1:1] = islice(_variants(guesses[0]), 4)
     frames += [Frame(guess.left, guess.right, length) for guess in guesses for length in guess.lengths[1:]]
     variants = [
         (rank * (1 + 2 * place), place, frame)
@@ -99,13 +101,19 @@ def _guess(sample: Sequences, hint: tuple[str, str] | None) -> list[_Guess]:
 
 def _flanked_guesses(census: Census, primers: list[str]) -> list[_Guess]:
     hinted = [census.opener_of(text) for primer in primers for text in (primer, reverse_complement(primer))]
+    walked = census.openers()
+    # Where only one orientation has a primer before the adapter, a walk takes that branch and misses the other.
+    adapter = census.opener_of(reverse_complement(_ADAPTER))
+    if adapter and adapter.weight > 0.1 * census.total and all(opener.kmer != adapter.kmer for opener in walked):
+        walked.append(adapter._replace(text="", trust=0.2))
     guesses = []
-    for openers, least_share in (([opener for opener in hinted if opener], 0.002), (census.openers(), 0.005)):
+    for openers, least_share in (([opener for opener in hinted if opener], 0.002), (walked, 0.005)):
         least = max(least_share * census.total, min(3, census.total / 2))
         paired: dict[int, float] = {}
         facing = []
         for first, second in combinations_with_replacement(openers, 2):
-            if guess := _between(census, first, second, least):
+            intact = 0.25 * first.weight * second.weight / census.total  # both at once, in noisy reads
+            if guess := _between(census, first, second, min(least, max(intact, 5))):
                 facing.append(guess)
                 for opener in (first, second):
                     paired[opener.kmer] = max(paired.get(opener.kmer, 0), guess.support)

@@ -56,7 +56,7 @@ Place = tuple[int, int, int, int]
 
 
 @lru_cache(maxsize=256)
-def compile_flanks(left: str, right: str, length: int) -> Flanks:
+def compile_flanks(left: str, right: str, length: int, slack: int) -> Flanks:
     left, right = left[-WIDTH:], right[:WIDTH]
     flanks = [left, right, reverse_complement(right), reverse_complement(left)]
     table = np.zeros((_SIZES + 1, 4), np.uint32)
@@ -67,7 +67,7 @@ def compile_flanks(left: str, right: str, length: int) -> Flanks:
             masks[np.isin(AS_DNA, list(BASES_OF[letter].encode()))] |= np.uint32(1 << bit)
         table[_SIZES, lane] = len(flank)
     text = np.frombuffer("".join(flank.ljust(WIDTH) for flank in flanks).encode(), np.uint8)
-    return Flanks(frozen(text), frozen(table.view(np.int32)), length, length // 3)
+    return Flanks(frozen(text), frozen(table.view(np.int32)), length, slack)
 
 
 @step
@@ -211,11 +211,14 @@ def best_place(scores: Array, spare: int, slack: int, first: int, last: int) -> 
 def next_place(scores: Array, spare: int, flanks: Flanks, first: int) -> Place:
     """The first sure insert with a head of `first` or more. With none, the score is below SURE."""
     reach = flanks.length - flanks.slack
-    place = (0, 0, first, 0)
+    place, stop = (0, 0, first, 0), first + reach
     while first <= spare + flanks.slack:
-        found = best_place(scores, spare, flanks.slack, first, first + reach - 1)
+        found = best_place(scores, spare, flanks.slack, first, stop - 1)
         if place[0] >= SURE and found[0] <= place[0]:
             break
         place = found
-        first = place[2] if place[0] >= SURE else first + reach  # a better place may overlap this one
+        if place[0] >= SURE:  # a better place may overlap this one
+            first, stop = place[2], spare + flanks.length - place[3]
+        else:
+            first, stop = stop, stop + reach
     return place

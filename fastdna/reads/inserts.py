@@ -11,6 +11,7 @@ from fastdna.reads.flanks import (
     CLOSING,
     EDGE,
     EDIT,
+    MATCH,
     OPENING,
     SURE,
     TELLING,
@@ -37,10 +38,10 @@ _MOST_CUTS = 2 * (1 + 4 * 3)  # at one place: both ways of the best cut, and of 
 def find_inserts(reads: Sequences, frame: Frame, *, thorough: bool = False) -> Inserts:
     """Candidate inserts, oriented as the strand is written, without qualities.
 
-    The quick pass gives each read's likeliest candidate, or none if the read is too short. Where the flanks do not
-    tell the orientation, it takes the read as it lies. The thorough pass gives every plausible candidate at every place
-    in the read, in both orientations, likeliest first. It is for reads that the quick pass left unsettled, and for
-    those that `may_be_chimeric`.
+    The quick pass gives each read's likeliest candidate within one base of the frame's length, or none if the read is
+    too short. Where the flanks do not tell the orientation, it takes the read as it lies. The thorough pass gives every
+    plausible candidate at every place in the read, in both orientations, likeliest first. It is for reads that the
+    quick pass left unsettled, and for those that `may_be_chimeric`.
     """
     return _cut_out(reads.without_qualities(), frame, _EVERY_CUT if thorough else _LIKELIEST)
 
@@ -62,7 +63,8 @@ def may_be_chimeric(reads: Sequences, frame: Frame) -> Array:
 
 def _cut_out(reads: Sequences, frame: Frame, wanted: int) -> Inserts:
     reads.check()
-    flanks = compile_flanks(frame.left, frame.right, frame.length)
+    slack = frame.length // 3
+    flanks = compile_flanks(frame.left, frame.right, frame.length, min(slack, 1) if wanted == _LIKELIEST else slack)
     room = len(reads) if wanted == _LIKELIEST else len(reads) + int(reads.lengths.sum()) // -(-frame.length // 2)
     cuts = np.empty((4, room * (_MOST_CUTS if wanted == _EVERY_CUT else 1)), np.int64)
     scores = np.empty((int(reads.lengths.max(initial=0)) + 1, 4), np.int32)
@@ -103,17 +105,21 @@ def _put_variants(cuts: Array, count: int, row: int, place: Place, scores: Array
     for anchor in range(2 if score >= SURE else 4):  # in doubt, the read's own ends are anchors too
         from_head = anchor % 2 == 0
         fixed, lane = (head, tail, 0, 0)[anchor], 2 * way + from_head
-        far = scores[tail if from_head else head, lane]
+        margin = tail if from_head else head
+        far = scores[margin, lane]
+        settled = fits and far >= max(SURE, MATCH * min(margin, flank_size(flanks, lane)))  # by a flawless flank
         for stray in (0, -1, 1):
             moved = spare - fixed - stray
             if moved < 0 or abs(stray) > flanks.slack:
                 continue
-            if far <= EDGE or anchor >= 2:  # no flank marks the far boundary
-                plausible = stray == 0 or not fits
+            if anchor >= 2 or not margin:
+                plausible = stray == 0 or not fits or scores[moved, lane] > 0
+            elif far < SURE:  # no flank surely marks the far boundary
+                plausible = True
             elif stray == 0:
                 plausible = far - scores[moved, lane] <= 2 * EDIT
             else:
-                plausible = far - scores[moved, lane] <= EDIT and (far < SURE or not fits)
+                plausible = far - scores[moved, lane] <= EDIT and not settled
             if plausible:
                 start, end = (fixed, size - moved) if from_head else (moved, size - fixed)
                 count = _put_both_ways(cuts, first, count, row, way, start, end)

@@ -1,0 +1,82 @@
+"""Reads at the very edges of their buffers, through every kernel that takes raw reads apart or makes them."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fastdna.jobs.packed_pool import PackedPool, pack, unpack
+from fastdna.kernels.sequences import Sequences, reverse_complement
+from fastdna.reads.channel import Channel, sequence
+from fastdna.reads.erasures import fill_erasures
+from fastdna.reads.inserts import Frame, find_inserts, trim
+from fastdna.reads.pairs import merge_pairs
+from tests.twins.raw_reads import random_dna
+
+SIZES = [0, 1, 2, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 96, 150]
+
+
+def text(rng, size=None):
+    letters = rng.choice(["ACGT", "ACGT", "AC", "A", "ACGTNu"])
+    return "".join(rng.choice(list(letters), rng.choice(SIZES) if size is None else size))
+
+
+def cut(rng, read):
+    return read[rng.integers(3) * rng.integers(20) : max(0, len(read) - rng.integers(3) * rng.integers(20))]
+
+
+def alone_and_surrounded(rng, read):
+    """The read as a whole buffer, and between bytes that must not matter."""
+    batch = Sequences.from_strings([text(rng, 70), read, text(rng, 70)], ["5" * 70, "I" * len(read), "5" * 70])
+    return Sequences.from_strings([read]), batch[1:2].without_qualities(), batch[1:2]
+
+
+def check_finding_inserts(rng):
+    frame = Frame(text(rng), text(rng), int(rng.choice(SIZES[1:])))
+    pieces = [frame.left + text(rng, frame.length + rng.integers(-1, 2)) + frame.right for _ in range(3)] + [text(rng)]
+    read = "".join(cut(rng, piece) for piece in rng.choice(pieces, rng.integers(1, 4)))
+    batches = alone_and_surrounded(rng, reverse_complement(read) if rng.integers(2) else read)
+    for find in (find_inserts, trim, lambda *arguments: find_inserts(*arguments, thorough=True)):
+        assert len({tuple(find(batch, frame).sequences.to_strings()) for batch in batches}) == 1
+    assert len({tuple(fill_erasures(batch, 16).sequences.to_strings()) for batch in batches}) == 1
+
+
+def check_merging(rng):
+    fragment = text(rng) + text(rng)
+    mates = []
+    for end in (fragment, reverse_complement(fragment)):
+        place = rng.integers(len(end) + 1)
+        end = end[:place] + text(rng, rng.integers(3)) + end[place + rng.integers(3) :]
+        mates.append(alone_and_surrounded(rng, (end + text(rng))[: rng.choice(SIZES)]))
+    assert len({merge_pairs(*pair).sequences.to_strings()[0] for pair in zip(*mates, strict=True)}) == 1
+
+
+def check_sequencing(rng):
+    (strand,) = random_dna(rng, 1, rng.choice(SIZES))
+    pool = PackedPool(Path(), 1 << 20)
+    pool.add(*pack(Sequences.from_strings([strand]), "", 0))
+    fetched = unpack(pool.fetch(np.zeros(2, np.int64), 1))
+    assert fetched.to_strings() == [strand] * 2
+    rates = *rng.choice([0, 0.1, 0.5], 2), rng.choice([0, 0.3, 1])
+    paired = int(rng.choice(SIZES)) or None
+    channel = Channel(*rates, reverse=0.5, junk=rng.integers(3), adapters=bool(rng.integers(2)), paired_length=paired)
+    results = set()
+    for batch in (*alone_and_surrounded(rng, strand), fetched):
+        reads = sequence(batch, np.zeros(3, int), channel)
+        results.add(tuple((reads[1] if paired else reads).to_strings()))
+    assert len(results) == 1
+
+
+@pytest.mark.parametrize("check", [check_finding_inserts, check_merging, check_sequencing])
+def test_neighbouring_bytes_never_matter(rng, check):
+    for _ in range(500):
+        check(rng)
+
+
+def test_no_access_leaves_its_buffer():
+    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", "neighbouring", __file__]
+    run = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout[-3000:]

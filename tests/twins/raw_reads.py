@@ -1,0 +1,75 @@
+"""Slow, obvious versions of the kernels that take raw reads apart, and material for their tests."""
+
+from itertools import product
+
+import numpy as np
+
+from fastdna.kernels.sequences import Sequences, reverse_complement
+from fastdna.reads.frames import BASES_OF
+
+PRIMERS = ("ATAATTGGCTCCTGCTTGCA", "AATGTAGGCGGAAAGTGCAA")
+MIRRORED_PRIMERS = ("TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG", "CTGTCTCTTATACACATCTCCGAGCCCACGAGAC")
+
+
+def random_dna(rng, rows, length):
+    return ["".join(row) for row in rng.choice(list("ACGT"), (rows, length)).tolist()]
+
+
+def oligos(inserts, primers):
+    return Sequences.from_strings(primers[0] + insert + primers[1] for insert in inserts)
+
+
+def qualities(batch):
+    return Sequences(batch.data, batch.quality_starts, batch.lengths).to_strings()
+
+
+def as_dna(text):
+    return text.upper().replace("U", "T")
+
+
+def distance(one, two):
+    row = np.arange(len(two) + 1)
+    steps, letters = row.copy(), np.array(list(two), str)
+    for letter in one:
+        row = np.concatenate([row[:1] + 1, np.minimum(row[1:] + 1, row[:-1] + (letters != letter))])
+        row = np.minimum.accumulate(row - steps) + steps
+    return int(row[-1])
+
+
+def flank_edits(read, flank):
+    """For each prefix of the read, the fewest edits with which the flank ends there. The read may cut it short."""
+    column = [0] * (len(flank) + 1)
+    edits = [0]
+    for letter in read:
+        previous, column = column, [0]
+        for i, expected in enumerate(flank):
+            column.append(min(previous[i] + (letter not in BASES_OF[expected]), previous[i + 1] + 1, column[i] + 1))
+        edits.append(column[-1])
+    return edits
+
+
+def fillings(insert):
+    return ["".join(bases) for bases in product(*(BASES_OF.get(letter, "ACGT") for letter in as_dna(insert)))]
+
+
+def merge(first, first_quality, second, second_quality):
+    """The best overlap without gaps, by trying every one; None if it scores under 22 bits."""
+    second, second_quality = reverse_complement(second), second_quality[::-1]
+
+    def overlap(diagonal):
+        return range(max(diagonal, 0), min(len(first), len(second) + diagonal))
+
+    def score(diagonal):
+        pairs = [first[i] + second[i - diagonal] for i in overlap(diagonal)]
+        return sum(2 if pair[0] == pair[1] else -5 for pair in pairs if "N" not in pair)
+
+    diagonal = max(range(-len(second), len(first)), key=score)
+    if score(diagonal) < 22:
+        return None
+    shared = overlap(diagonal)
+    middle = ""
+    for i in shared:
+        one, two, sooner = first[i], second[i - diagonal], i < (shared.start + shared.stop) // 2
+        grades = (one != "N") * ord(first_quality[i]), (two != "N") * ord(second_quality[i - diagonal])
+        middle += one if grades[0] > grades[1] or (grades[0] == grades[1] and sooner) else two
+    return first[: shared.start] + middle + second[shared.stop - diagonal :]
