@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from fastdna.codes.base import Decoded as Decoded
     from fastdna.codes.base import Status as Status
     from fastdna.codes.registry import get_code as get_code
+    from fastdna.jobs.decode import decode as decode
+    from fastdna.jobs.encode import encode as encode
     from fastdna.jobs.rows import decode_rows as decode_rows
     from fastdna.jobs.rows import encode_rows as encode_rows
     from fastdna.jobs.simulate import simulate as simulate
@@ -37,6 +39,8 @@ _HOMES = {
     "get_code": "fastdna.codes.registry",
     "Sequences": "fastdna.kernels.sequences",
     "simulate": "fastdna.jobs.simulate",
+    "encode": "fastdna.jobs.encode",
+    "decode": "fastdna.jobs.decode",
     "encode_rows": "fastdna.jobs.rows",
     "decode_rows": "fastdna.jobs.rows",
 }

@@ -12,7 +12,7 @@ import typer
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.version import __version__
 
-COMMANDS: tuple[str, ...] = ("simulate", "rows", "codes")
+COMMANDS: tuple[str, ...] = ("encode", "decode", "simulate", "rows", "codes")
 """Modules of this package, in the order of the help. Each holds `command`: a function, or a Typer of subcommands."""
 
 
@@ -46,10 +46,20 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _spread_mates(arguments: Sequence[str]) -> list[str]:
+    """`--mates A B` as `--mates A --mates B`, since Typer gives an option one value."""
+    spread: list[str] = []
+    for argument in arguments:
+        if spread[-2:-1] == ["--mates"] and not argument.startswith("-"):
+            spread.append("--mates")
+        spread.append(argument)
+    return spread
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Expected failures print one message and no traceback."""
     try:
-        build_app()(args=arguments, prog_name="fastdna")
+        build_app()(args=_spread_mates(sys.argv[1:] if arguments is None else arguments), prog_name="fastdna")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (FastDNAError, UsageError) as error:

@@ -90,7 +90,9 @@ def open_cluster(scheduler: Any, scratch: Path) -> Iterator[Cluster]:
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise UsageError(f"--scheduler must be an address such as tcp://HOST:PORT, not {scheduler!r}: {error}") from None
+        raise UsageError(
+            f"--scheduler must be an address such as tcp://HOST:PORT, not {scheduler!r}: {error}"
+        ) from None
     except OSError as error:
         raise FastDNAError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     try:

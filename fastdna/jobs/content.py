@@ -74,7 +74,9 @@ def compress_if_smaller(staged: Staged, means: Means) -> Staged:
     if digest((staged, 1 << 22), means)[0] != content:
         raise staged.changed()
     size = path.stat().st_size
-    return Staged(staged.name, path, size, staged.kind, (content.size, content.digest)) if size < staged.size else staged
+    return (
+        Staged(staged.name, path, size, staged.kind, (content.size, content.digest)) if size < staged.size else staged
+    )
 
 
 def digest(task: tuple[Staged, int], means: Means) -> tuple[Content, list[int]]:

@@ -40,7 +40,9 @@ class Lead:
 class Discovery:
     """One search for a pool. What it saw on the way is kept, to explain a failure."""
 
-    def __init__(self, hint: tuple[str, str] | None, wanted: int | None, known: Iterable[Manifest], threads: int) -> None:
+    def __init__(
+        self, hint: tuple[str, str] | None, wanted: int | None, known: Iterable[Manifest], threads: int
+    ) -> None:
         """The `wanted` pool is preferred. Pools that are `known` need no manifest strands to be recognised."""
         self.hint, self.wanted, self.known, self.threads = hint, wanted, list(known), threads
         self.collectors: dict[Code, ManifestCollector] = {}
@@ -120,7 +122,9 @@ class Discovery:
         for batch in peek(feeds):
             self.reads += batch.read_count
             recent, fresh = [*recent, batch], True
-            while sum(map(len, recent[1:])) >= SAMPLE_READS or (len(recent) > 1 and _nbytes(recent) > 2 * _SAMPLE_BYTES):
+            while sum(map(len, recent[1:])) >= SAMPLE_READS or (
+                len(recent) > 1 and _nbytes(recent) > 2 * _SAMPLE_BYTES
+            ):
                 recent.pop(0)
             if self.reads >= due or (due == SAMPLE_READS and _nbytes(recent) >= _SAMPLE_BYTES):
                 yield sample_of(recent)

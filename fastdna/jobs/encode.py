@@ -1,7 +1,6 @@
 """`encode`: a file, a folder or a stream to a pool of strands."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -127,7 +126,7 @@ def _write_pool(
 
 
 def _write_files(whole: PoolPart, parts: bool, site: Site, run: Run) -> None:
-    advance = _counter(run, whole.manifest.strands)
+    advance = run.counter("strands written", whole.manifest.strands)
     if not parts and site.cluster is None:
         run.timings.add(write_part(whole, site.means, advance))
         return
@@ -157,17 +156,6 @@ def _write_files(whole: PoolPart, parts: bool, site: Site, run: Run) -> None:
             site.once(join_parts, (paths, whole.manifest, whole.form, whole.path))
 
 
-def _counter(run: Run, total: int) -> Callable[[int], None]:
-    done = 0
-
-    def advance(strands: int) -> None:
-        nonlocal done
-        done += strands
-        run.progress("strands written", done, total)
-
-    return advance
-
-
 def _verify(draft: Path, settings: Settings, site: Site, run: Run) -> None:
     """Read the pool back as a stranger would, before it takes its name."""
     from fastdna.jobs.decode import check_pool
@@ -177,6 +165,8 @@ def _verify(draft: Path, settings: Settings, site: Site, run: Run) -> None:
     strands = run.report["strands"]
     strands["recovered"] = found["strands"]["recovered"]
     clean = found["reads"]["outcomes"]["clean"]
-    if found["sha256"] != run.report["sha256"] or {strands["recovered"], clean, found["reads"]["total"]} != {strands["total"]}:
+    if found["sha256"] != run.report["sha256"] or {strands["recovered"], clean, found["reads"]["total"]} != {
+        strands["total"]
+    }:
         raise FastDNAError(f"the pool did not read back: {clean:,} of its {strands['total']:,} strands are intact")
     run.report["verified"] = True

@@ -9,9 +9,9 @@ from fastdna.codes.base import Code
 from fastdna.jobs.direct import Recipe
 from fastdna.jobs.discover import SAMPLE_READS, Discovery
 from fastdna.jobs.feeds import Feed, StoredFeed, peek
-from fastdna.jobs.stores import ReadSegment
 from fastdna.jobs.fragments import Fragments
 from fastdna.jobs.site import Means
+from fastdna.jobs.stores import ReadSegment
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.layout import LONGEST_INSERT, POOL_CODES, pool_code
 from fastdna.pool.manifest import Manifest
@@ -68,7 +68,9 @@ def _from_drafts(discovery: Discovery, drafts: Drafts, outer: Frame, threads: in
     if len(reads):
         sample = reads[:SAMPLE_READS]
         frames = [replace(outer, length=length) for length in drafts.lengths if length] + guess_frames(sample)
-        if recipe := inner.survey(sample, frames, [StoredFeed([ReadSegment(Fragments.of(reads), len(reads), reads.data.nbytes)])]):
+        if recipe := inner.survey(
+            sample, frames, [StoredFeed([ReadSegment(Fragments.of(reads), len(reads), reads.data.nbytes)])]
+        ):
             return NoisyFind(recipe, _rivals(inner, recipe.manifest))
         discovery.refusal = discovery.refusal or inner.refusal
     # The drafts may be a few edits out, or too few. The whole rescue can still win a manifest strand.
@@ -93,7 +95,9 @@ def _rescue_manifest(discovery: Discovery, drafts: Drafts, code: Code, threads: 
 
 
 def _oriented(frame: Frame, manifest: Manifest, reads: Sequences) -> Frame:
-    return max(frame, frame.flipped(), key=lambda one: len(open_strands(find_inserts(reads, one).sequences, manifest).rows))
+    return max(
+        frame, frame.flipped(), key=lambda one: len(open_strands(find_inserts(reads, one).sequences, manifest).rows)
+    )
 
 
 def _rivals(discovery: Discovery, chosen: Manifest) -> list[Manifest]:

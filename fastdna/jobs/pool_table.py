@@ -38,9 +38,13 @@ class PoolForm:
     """The arguments of `encode`, for the metadata."""
 
     @classmethod
-    def for_path(cls, path: PathLike, format: str | None, vendor: str | None, compression: str | None, settings: Any = None) -> "PoolForm":
+    def for_path(
+        cls, path: PathLike, format: str | None, vendor: str | None, compression: str | None, settings: Any = None
+    ) -> "PoolForm":
         if vendor is not None and vendor not in VENDORS:
-            raise UsageError(f"--vendor must be one of {', '.join(VENDORS)}, not {vendor!r}; most others take plain .csv")
+            raise UsageError(
+                f"--vendor must be one of {', '.join(VENDORS)}, not {vendor!r}; most others take plain .csv"
+            )
         format = output_format(path, format or ("csv" if vendor and path == "-" else None))
         if vendor is not None and format not in ("csv", "tsv"):
             raise UsageError(f"--vendor {vendor} writes a .csv or .tsv file, not {format}")
@@ -54,7 +58,9 @@ def open_pool(path: PathLike, manifest: Manifest, form: PoolForm, force: bool, t
         metadata = {METADATA_KEY: json.dumps({"pool": describe_pool(manifest), "settings": form.settings})}
         schema = pa.schema({"sequence": pa.string(), "address": pa.int64(), "role": ROLE_TYPE}, metadata)
     else:
-        names = ["Pool name", "Sequence"] if form.vendor else ["sequence"] if form.format == "txt" else ["name", "sequence"]
+        names = (
+            ["Pool name", "Sequence"] if form.vendor else ["sequence"] if form.format == "txt" else ["name", "sequence"]
+        )
         schema = pa.schema(dict.fromkeys(names, pa.string()))
 
     def write(oligos: Bytes, addresses: Array) -> None:
@@ -92,7 +98,7 @@ def role_column(manifest: Manifest, addresses: Array) -> pa.Array:
 
 
 def name_column(manifest: Manifest, addresses: Array) -> pa.Array:
-    """Such as p1a2b3c4d_0042: unique, in the order of the addresses, and no formula, number or date to a spreadsheet."""
+    """Such as p1a2b3c4d_0042: unique, in address order, and no formula, number or date to a spreadsheet."""
     digits = len(str(manifest.strands - 1))
     names = _repeated(f"p{manifest.name}_{0:0{digits}}", len(addresses))
     for place in range(1, digits + 1):

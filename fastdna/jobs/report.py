@@ -103,6 +103,17 @@ class Run:
             "strands": {"total": None, "recovered": None},
         }
 
+    def counter(self, label: str, total: int | None = None) -> Callable[[int], None]:
+        """A function that adds to a count and shows it as progress."""
+        done = 0
+
+        def advance(more: int) -> None:
+            nonlocal done
+            done += more
+            self.progress(label, done, total)
+
+        return advance
+
     def warn(self, text: str) -> None:
         if text not in self.report["warnings"]:
             self.report["warnings"].append(text)

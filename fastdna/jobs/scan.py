@@ -26,8 +26,6 @@ class Harvest:
     """Reads by outcome. Those up to OTHER_POOL are in `leftover`."""
     edits: Array
     strands: list[StrandSegment] = field(default_factory=list)
-    partitions: list[int] = field(default_factory=list)
-    """Those that got any strand."""
     leftover: list[ReadSegment] = field(default_factory=list)
     pairs: int = 0
     merged_pairs: int = 0
@@ -37,11 +35,6 @@ class Harvest:
     @property
     def settled(self) -> int:
         return int(self.tally[Outcome.CLEAN :].sum())
-
-    @property
-    def resident_bytes(self) -> int:
-        held = (segment.content for segments in (self.strands, self.leftover) for segment in segments)
-        return sum(getattr(content, "nbytes", 0) for content in held)
 
 
 def scan(task: tuple[Sequence[Feed], Recipe], means: Means, advance: Callable[[int], None] = lambda _: None) -> Harvest:
@@ -68,6 +61,6 @@ def scan(task: tuple[Sequence[Feed], Recipe], means: Means, advance: Callable[[i
     with timings.stage("collect", "reads"):
         strands.flush()
         harvest.leftover = leftover.flush()
-    harvest.strands, harvest.partitions = strands.segments, np.flatnonzero(strands.touched).tolist()
+    harvest.strands = strands.segments
     harvest.damage = [feed.damage for feed in feeds if feed.damage]
     return harvest

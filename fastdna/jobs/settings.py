@@ -1,12 +1,16 @@
 """Settings as users write them, in Python or on the command line."""
 
 import operator
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fastdna.errors import UsageError
+from fastdna.io.atomic import PathLike
 from fastdna.pool.design import Settings
 from fastdna.pool.rules import Rules
+from fastdna.reads.frames import BASES_OF
 
 Pair = str | Sequence[Any]
 
@@ -20,6 +24,29 @@ def parse_primers(primers: Pair | None) -> tuple[str, str]:
         raise UsageError(f"--primers takes two sequences, LEFT,RIGHT, either of which may be empty; not {primers!r}")
     left, right = ("".join(str(part).split()).upper().replace("U", "T") for part in parts)
     return left, right
+
+
+def parse_hint(primers: Pair | None) -> tuple[str, str] | None:
+    """Primers as a hint to the decoder, which may hold IUPAC letters."""
+    left, right = parse_primers(primers)
+    if stray := set(left + right) - set(BASES_OF):
+        raise UsageError(f"--primers may hold only bases and IUPAC letters, not {min(stray)!r}")
+    return (left, right) if left or right else None
+
+
+def parse_pool_id(pool: str | None) -> int | None:
+    """As `encode` prints it, or as it stands in the names of strands and order forms."""
+    if pool is None:
+        return None
+    if not isinstance(pool, str) or not (match := re.fullmatch(r"(?i)(?:pool_|p)?([0-9a-f]{8})", pool.strip())):
+        raise UsageError(f"--pool must be a pool's id of 8 hexadecimal digits, not {pool!r}")
+    return int(match[1], 16)
+
+
+def path_list(paths: PathLike | Iterable[PathLike] | None) -> list[str]:
+    if paths is None:
+        return []
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 def parse_motifs(avoid: Pair) -> tuple[str, ...]:

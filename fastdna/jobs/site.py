@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fastdna.errors import FastDNAError, UsageError
-from fastdna.io.atomic import PathLike, atomic_folder, check_output, naming_output
+from fastdna.io.atomic import PathLike, atomic_folder, check_output, is_stream, naming_output
 from fastdna.jobs.budget import working_memory
 from fastdna.kernels.threads import map_in_order, thread_count
 
@@ -53,6 +53,18 @@ class Site:
         [result] = self.each(stage, [task])
         return result
 
+    @contextmanager
+    def placing(self, path: PathLike, force: bool) -> Iterator[tuple[PathLike, bool]]:
+        """Where a stage is to write the file `path`, and whether it may replace one there.
+
+        A worker gets a draft, since it may die, or finish after the job has been stopped.
+        """
+        if self.cluster is None or is_stream(path):
+            yield path, force
+        else:
+            with drafted(path, force) as draft:
+                yield draft, True
+
 
 def affordable_threads(means: Means, bytes_each: int) -> int:
     """The threads for a stage that holds so much for each, within half the budget."""
@@ -71,7 +83,9 @@ def open_site(threads: int | None, memory: str | int, tmp: PathLike | None, sche
             scratch = Path(tempfile.mkdtemp(prefix="fastdna-", dir=tmp)).absolute()
         except OSError as error:
             place = "" if tmp is None else f" in {tmp}"
-            raise FastDNAError(f"cannot make scratch files{place}: {error.strerror}; give --tmp a writable folder") from None
+            raise FastDNAError(
+                f"cannot make scratch files{place}: {error.strerror}; give --tmp a writable folder"
+            ) from None
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         cluster = None
         if scheduler is not None:
@@ -110,4 +124,6 @@ def naming_scratch(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         reason = error.strerror or error
-        raise FastDNAError(f"cannot use the scratch file {path}: {reason}; --tmp and --work choose the folder") from error
+        raise FastDNAError(
+            f"cannot use the scratch file {path}: {reason}; --tmp and --work choose the folder"
+        ) from error

@@ -70,7 +70,6 @@ class StrandStore:
         """With no `memory`, every segment is a file."""
         self.partitions, self.folder, self.room = Partitions(manifest), folder, memory
         self.segments: list[StrandSegment] = []
-        self.touched = np.zeros(len(self.partitions), bool)
         self._segment_bytes = 1 << (25 if manifest.layout.blocks > 64 else 22)
         self._waiting: list[Records] = []
         self._waiting_bytes = 0
@@ -93,7 +92,6 @@ class StrandStore:
         places, ordered = words[:count].astype(np.int64), words[count + 1 :].reshape(-1, width)
         for records, owner in zip(batches, owners, strict=True):
             _deal(frozen(records), owner, places, ordered)
-        self.touched |= sizes > 0
         self._waiting, self._waiting_bytes = [], 0
         self.room -= words.nbytes
         content = words if self.room >= 0 else _save(self.folder, "strands", [words])

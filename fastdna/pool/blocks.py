@@ -44,7 +44,9 @@ def recover_block(manifest: Manifest, number: int, received: Bytes, evidence: Ar
                 doubted = lost & ~absent
                 if doubted[layout.k :].any():
                     layout.outer.encode(block)
-                return Recovery(data[: layout.block_bytes], int((block[doubted] != received[doubted]).any(axis=1).sum()))
+                return Recovery(
+                    data[: layout.block_bytes], int((block[doubted] != received[doubted]).any(axis=1).sum())
+                )
             wrong = layout.outer.find_wrong(received, lost, seed=combination)
             if wrong is None:
                 break

@@ -94,7 +94,9 @@ class Manifest:
     def sealer(self) -> Sealer:
         """The sealer of the data and parity strands."""
         layout = self.layout
-        return Sealer(self.pool_id, layout.code.message_bits, layout.payload_bytes, layout.address_bits, layout.try_bits)
+        return Sealer(
+            self.pool_id, layout.code.message_bits, layout.payload_bytes, layout.address_bits, layout.try_bits
+        )
 
     @property
     def pieces(self) -> int:
@@ -176,7 +178,9 @@ def _interpolate(points: Array, payloads: list[bytes]) -> bytes:
     """The coefficients of the polynomial through these values, by Newton's divided differences."""
     table = np.frombuffer(b"".join(payloads), ">u2").reshape(len(points), -1).astype(np.uint16)
     for level in range(1, len(points)):
-        table[level:] = multiply(table[level:] ^ table[level - 1 : -1], inverse(points[level:] ^ points[:-level])[:, None])
+        table[level:] = multiply(
+            table[level:] ^ table[level - 1 : -1], inverse(points[level:] ^ points[:-level])[:, None]
+        )
     for level in range(len(points) - 2, -1, -1):
         table[level:-1] ^= multiply(table[level + 1 :], points[level : level + 1])
     return table.astype(">u2").tobytes()

@@ -43,7 +43,9 @@ class Rules:
         if not 0 <= self.max_run < LONGEST_MOTIF:
             raise UsageError(f"--max-run must be from 1 to {LONGEST_MOTIF - 1}, or 0 for no limit, not {self.max_run}")
         if not 0 <= self.gc[0] <= self.gc[1] <= 1:
-            raise UsageError(f"--gc must be two rising shares from 0 to 1, such as 0.4,0.6, not {self.gc[0]},{self.gc[1]}")
+            raise UsageError(
+                f"--gc must be two rising shares from 0 to 1, such as 0.4,0.6, not {self.gc[0]},{self.gc[1]}"
+            )
         for motif in self.avoid:
             if not 1 <= len(motif) <= LONGEST_MOTIF or set(motif) - set(_IUPAC):
                 raise UsageError(f"--avoid takes motifs of 1 to {LONGEST_MOTIF} IUPAC letters, not {motif!r}")
@@ -54,7 +56,7 @@ class Rules:
 
     @cached_property
     def gc_counts(self) -> tuple[int, int]:
-        """The fewest and the most G and C. Shares count as written, so 0.55 of 200 is 110 and not 110.00000000000001."""
+        """The fewest and the most G and C. Shares count as written: 0.55 of 200 is 110, not 110.00000000000001."""
         low, high = (Fraction(str(share)) * self.length for share in self.gc)
         return math.ceil(low), math.floor(high)
 
@@ -77,7 +79,8 @@ class Rules:
             for motif in self.avoid:
                 if _holds(primer, motif) or _holds(reverse_complement(primer), motif):
                     raise UsageError(
-                        f"the {side} primer holds {motif} on one of its strands; drop it from --avoid or use another primer"
+                        f"the {side} primer holds {motif} on one of its strands; "
+                        "drop it from --avoid or use another primer"
                     )
 
     def blank_oligos(self, rows: int) -> Bytes:

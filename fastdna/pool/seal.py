@@ -104,7 +104,14 @@ def _payload_mask(address_mask: Word, address: Word, i: int) -> Word:
 
 @kernel
 def _seal(
-    payloads: Bytes, addresses: Array, rows: Array, attempt: Word, key: Word, address_bits: int, seal_bits: int, messages: Bytes
+    payloads: Bytes,
+    addresses: Array,
+    rows: Array,
+    attempt: Word,
+    key: Word,
+    address_bits: int,
+    seal_bits: int,
+    messages: Bytes,
 ) -> None:
     payload_bytes, width = payloads.shape[1], messages.shape[1]
     words, spare = (payload_bytes + 7) // 8, np.uint64(64 - address_bits)
@@ -144,7 +151,10 @@ def _open(
         if not decoded[row]:
             continue
         start = row * width
-        high, low = byte_swap(_word_at(messages, start + payload_bytes)), byte_swap(_word_at(messages, start + payload_bytes + 8))
+        high, low = (
+            byte_swap(_word_at(messages, start + payload_bytes)),
+            byte_swap(_word_at(messages, start + payload_bytes + 8)),
+        )
         seal = (high << np.uint64(address_bits) | low >> spare) >> np.uint64(64 - seal_bits)
         address_mask = _mix(_mix(~key) ^ seal)
         address = (high >> spare ^ address_mask) & _low_bits(address_bits)

@@ -10,14 +10,16 @@ from fastdna.kernels.jit import Array, Bytes, frozen
 from fastdna.kernels.sequences import Sequences, copy_rows
 from fastdna.pool.manifest import ADDRESSES, Manifest, manifest_sealer, split_addresses
 from fastdna.pool.rules import Rules
-from fastdna.pool.seal import Records, Sealer
+from fastdna.pool.seal import TRY_SHIFT, Records, Sealer
 
 
 class TriesExhaustedError(FastDNAError):
     """Some strand met the design rules at none of its tries."""
 
 
-def fill_oligos(oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules) -> None:
+def fill_oligos(
+    oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules
+) -> None:
     """Give the blank oligo in each of `rows` the insert of its payload's first try that meets the rules."""
     pending, addresses = np.arange(len(rows)), frozen(addresses, np.uint64)
     sources, lengths = frozen(pending * code.n), frozen(np.full(len(rows), code.n))
@@ -30,6 +32,19 @@ def fill_oligos(oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, s
             return
         pending, rows = pending[failing], rows[failing]
     raise TriesExhaustedError(f"a strand met the design rules at none of its {1 << sealer.try_bits} tries")
+
+
+def rebuild_inserts(records: Records, addresses: Array, manifest: Manifest) -> Bytes:
+    """The inserts of data and parity strands as they were synthesised: a record remembers its try."""
+    sealer, attempts = manifest.sealer, records[:, 0] >> np.uint64(TRY_SHIFT)
+    payloads, messages = (
+        frozen(sealer.payloads(records)),
+        np.empty((len(records), manifest.layout.code.message_bytes), np.uint8),
+    )
+    for attempt in np.unique(attempts).tolist():
+        rows = np.flatnonzero(attempts == attempt)
+        messages[rows] = sealer.seal(payloads, addresses, rows, attempt)
+    return manifest.layout.code.encode(messages, threads=1)
 
 
 class Opened(NamedTuple):
