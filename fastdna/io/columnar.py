@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -12,7 +13,6 @@ from fastdna.io.detection import choose_column, distinct_names
 from fastdna.io.source import MAX_RECORD_BYTES, DamageError, NoReadsError, Source, record_too_long
 from fastdna.io.streams import Stream
 
-FORMATS = ("parquet", "arrow", "arrow-stream")
 _SAMPLE_ROWS = 20
 
 
@@ -20,7 +20,7 @@ def read_columnar(
     source: Source, stream: Stream, format: str, column: str | None, batch_bytes: int, only_reads: bool
 ) -> Generator[pa.RecordBatch, None, None]:
     """At least one batch. With `only_reads`, only the wanted column and `quality` are read from Parquet."""
-    with explaining(format), _open(source, stream, format) as file:
+    with _explaining(format), _open(source, stream, format) as file:
         if format == "parquet":
             yield from _read_parquet(source, file, column, batch_bytes, only_reads)
         else:
@@ -29,14 +29,26 @@ def read_columnar(
         raise stream.damage
 
 
-def open_parquet(file: Any) -> Any:
+def row_group_parts(source: Source, target_bytes: int) -> Iterator[Source]:
+    with _explaining("parquet"), open(source.path, "rb") as file:
+        metadata = _open_parquet(file).metadata
+    first = size = 0
+    for index in range(metadata.num_row_groups):
+        group = metadata.row_group(index)
+        size += sum(group.column(i).total_compressed_size for i in range(group.num_columns))
+        if size >= target_bytes or index + 1 == metadata.num_row_groups:
+            yield replace(source, size=size, part=(first, index + 1))
+            first, size = index + 1, 0
+
+
+def _open_parquet(file: Any) -> Any:
     import pyarrow.parquet as pq
 
     return pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False, buffer_size=1 << 20)
 
 
 @contextmanager
-def explaining(format: str) -> Iterator[None]:
+def _explaining(format: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
@@ -79,7 +91,7 @@ def _open(source: Source, stream: Stream, format: str) -> Iterator[Any]:
 def _read_parquet(
     source: Source, file: Any, column: str | None, batch_bytes: int, only_reads: bool
 ) -> Generator[pa.RecordBatch, None, None]:
-    parquet = open_parquet(file)
+    parquet = _open_parquet(file)
     schema = parquet.schema_arrow
     groups = range(*(source.part or (0, parquet.num_row_groups)))
     sizes = [parquet.metadata.row_group(group) for group in groups]

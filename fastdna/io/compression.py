@@ -1,25 +1,29 @@
 """gzip, bzip2, xz and zstd, each behind the interface of `bz2`'s compressor and decompressor objects."""
 
-import bz2
-import lzma
 import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
-
-from isal import igzip_lib, isal_zlib
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
 
 from fastdna.io.source import DamageError
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
 MAX_XZ_MEMORY = 256 << 20  # four times what `xz -9` needs; zstd keeps its own limit of 128 MB
 _PIECE_BYTES = 1 << 20
-_ERRORS: Any = (OSError, EOFError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError)
+_HEADER_BYTES = 1 << 13
+
+
+class CorruptError(DamageError):
+    """Damage that may have cost some good bytes before it."""
+
+
+class Library(NamedTuple):
+    compressor: Callable[[], Any]
+    decompressor: Callable[[], Any]
+    error: type[Exception]
 
 
 @dataclass(frozen=True)
@@ -28,27 +32,44 @@ class Codec:
     suffix: str
     magic: bytes
     """A regular expression."""
-    compressor: Callable[[], Any]
-    decompressor: Callable[[], Any]
+    load: Callable[[], Library]
+    """Imports the library, which waits until a file needs it."""
+
+
+def zstd_module() -> Any:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
+def _gzip() -> Library:
+    from isal import igzip_lib, isal_zlib
+
+    decompressor = partial(igzip_lib.IgzipDecompressor, flag=igzip_lib.DECOMP_GZIP)
+    return Library(partial(isal_zlib.compressobj, wbits=31), decompressor, igzip_lib.IsalError)
+
+
+def _bzip2() -> Library:
+    import bz2
+
+    return Library(bz2.BZ2Compressor, bz2.BZ2Decompressor, OSError)
+
+
+def _xz() -> Library:
+    import lzma
+
+    return Library(lzma.LZMACompressor, partial(lzma.LZMADecompressor, memlimit=MAX_XZ_MEMORY), lzma.LZMAError)
+
+
+def _zstd() -> Library:
+    zstd = zstd_module()
+    compressor = partial(zstd.ZstdCompressor, options={zstd.CompressionParameter.checksum_flag: 1})
+    return Library(compressor, zstd.ZstdDecompressor, zstd.ZstdError)
 
 
 CODECS = (
-    Codec(
-        "gzip",
-        ".gz",
-        rb"\x1f\x8b",
-        lambda: isal_zlib.compressobj(wbits=31),
-        lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP),
-    ),
-    Codec("bzip2", ".bz2", rb"BZh[1-9](1AY|\x17rE)", bz2.BZ2Compressor, bz2.BZ2Decompressor),
-    Codec("xz", ".xz", rb"\xfd7zXZ\0", lzma.LZMACompressor, lambda: lzma.LZMADecompressor(memlimit=MAX_XZ_MEMORY)),
-    Codec(
-        "zstd",
-        ".zst",
-        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-        lambda: zstd.ZstdCompressor(options={zstd.CompressionParameter.checksum_flag: 1}),
-        zstd.ZstdDecompressor,
-    ),
+    Codec("gzip", ".gz", rb"\x1f\x8b", _gzip),
+    Codec("bzip2", ".bz2", rb"BZh[1-9](1AY|\x17rE)", _bzip2),
+    Codec("xz", ".xz", rb"\xfd7zXZ\0", _xz),
+    Codec("zstd", ".zst", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _zstd),
 )
 
 
@@ -62,6 +83,7 @@ def decompressed(codec: Codec, read: Callable[[int], bytes], careful_from: int |
     A decompressor that meets damage drops the piece that it was making. So pieces start small and grow with the
     output, and are tiny past `careful_from` bytes of it.
     """
+    library = codec.load()
     decompressor: Any = None
     pending, produced = b"", 0
     while True:
@@ -75,20 +97,19 @@ def decompressed(codec: Codec, read: Callable[[int], bytes], careful_from: int |
             pending = pending.lstrip(b"\0")  # members may be padded
             if not pending:
                 continue
-            decompressor = codec.decompressor()
+            if len(pending) < _HEADER_BYTES:  # isal misreads a gzip header of several fields that arrives in parts
+                with suppress(DamageError):  # the next read raises it again
+                    pending += read(_PIECE_BYTES // 4)
+            decompressor = library.decompressor()
         limit = min(_PIECE_BYTES, max(1024, produced // 8))
         if careful_from is not None:
             limit = min(limit, max(16, careful_from - produced))
         try:
             piece = decompressor.decompress(pending, limit)
-        except _ERRORS as error:
+        except library.error as error:
             raise CorruptError(f"the {codec.name} data is corrupt or cannot be decompressed ({error})") from None
         pending = b""
         if decompressor.eof:
             decompressor, pending = None, decompressor.unused_data
         produced += len(piece)
         yield piece
-
-
-class CorruptError(DamageError):
-    """Damage that may have cost some good bytes before it."""

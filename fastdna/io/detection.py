@@ -42,12 +42,20 @@ class Layout:
     holds_dna: bool = True
     """Whether the first records look like DNA."""
 
+    @property
+    def is_columnar(self) -> bool:
+        return self.format in ("parquet", "arrow", "arrow-stream")
+
 
 @dataclass(frozen=True)
 class _Line:
     start: int
     end: int
     text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return self.text.lstrip()[:1] in "#;"
 
 
 def detect(stream: Stream, name: str, column: str | None = None) -> Layout:
@@ -106,21 +114,23 @@ def _with_column(layout: Layout, name: str, column: str | None) -> Layout:
 
 def _lines(head: bytes) -> list[_Line]:
     """The first lines that show anything."""
-    lines = []
+    lines: list[_Line] = []
+    data_lines = 0
     for match in _LINE.finditer(head):
         try:
             text = match[0].decode()
         except UnicodeDecodeError:
             text = match[0].decode("cp1252", "replace")
-        if _BLANKS.sub("", text):
+        if not _BLANKS.fullmatch(text):
             lines.append(_Line(match.start(), match.end(), text.lstrip("\ufeff")))
-        if len(lines) == 1000:
+            data_lines += not lines[-1].is_comment
+        if data_lines == 2 * MAX_TITLE_LINES:
             break
     return lines
 
 
 def _detect_text(every_line: list[_Line], name: str, column: str | None) -> Layout:
-    lines = [line for line in every_line if line.text.lstrip()[:1] not in "#;"][: 2 * MAX_TITLE_LINES]
+    lines = [line for line in every_line if not line.is_comment]
     if lines and re.search("[\0-\x08]", lines[0].text) and lines[0].text[0] not in ">@":
         raise NoReadsError(f"{name}: this is binary data of no known format")
     if layout := _detect_records(lines):

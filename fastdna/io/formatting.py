@@ -1,34 +1,86 @@
 """Record batches as the text of FASTA, FASTQ, a read a line, CSV and TSV."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from fastdna.errors import FastDNAError
 from fastdna.io.columns import holds_text, to_array, to_sequences
-from fastdna.kernels.jit import Bytes, frozen
+from fastdna.kernels.intrinsics import VECTOR_BYTES, load_clipped, store_vector
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.sequences import Sequences, copy_rows
 
-_DEFAULT_QUALITY = ord("I")
+_TEXT_BYTES = 1 << 19  # formatted at a time, to stay in the cache
+_LF, _AT, _PLUS, _ZERO, _NAME_LETTER, _DEFAULT_QUALITY = b"\n@+0sI"
+_NUMBER_BYTES = 20
+_LEADS = {"fastq": _AT, "fasta": ord(">"), "txt": 0}
+_MARKUP_BYTES = 6  # of a FASTQ record: '@', '+' and four line feeds
+_Field = tuple[Bytes, Array, Array]
 _MARKS = frozen(np.frombuffer(b">@+#;\x7f", np.uint8))  # they would start another record, or a comment
 _HEX = np.frombuffer(bytes(range(256)).hex().encode(), np.uint16)
 _FORMULA = r"^[' ]*[=+\-@\t\r]"  # with apostrophes, so that reading can undo the guard exactly
 _NUMBER = r"^[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
-def format_records(batch: pa.RecordBatch, format: str, first_row: int) -> Bytes:
-    """FASTA, FASTQ or text. Without a column `name`, records are numbered from `first_row` + 1."""
+def format_records(batch: pa.RecordBatch, format: str, first_row: int) -> Iterator[Bytes]:
+    """FASTA, FASTQ or text, in pieces that share one buffer: each lasts until the next is asked for.
+
+    Without a column `name`, records are numbered from `first_row` + 1.
+    """
     sequences = _packed(batch["sequence"])
     if sequences.data.min(initial=255) < ord("A"):
         bad = (sequences.data < ord(" ")) | np.isin(sequences.data, _MARKS)
         _refuse(bad, sequences, first_row, f"a sequence in {format.upper()}")
-    if format == "txt":
-        return _join([sequences, b"\n"], len(batch))
-    names = _names(batch, first_row)
-    if format == "fasta":
-        return _join([b">", *names, b"\n", sequences, b"\n"], len(batch))
-    return _join([b"@", *names, b"\n", sequences, b"\n+\n", _qualities(batch, sequences, first_row), b"\n"], len(batch))
+    names = sequences if format == "txt" else _names(batch, first_row)
+    qualities = _qualities(batch, sequences, first_row) if format == "fastq" else sequences
+    fields = [(field.data, field.starts, field.lengths) for field in (names, sequences, qualities)]
+    longest = names.lengths.max(initial=0) + 2 * sequences.lengths.max(initial=0) + _MARKUP_BYTES
+    text, row = np.empty(_TEXT_BYTES + longest + VECTOR_BYTES, np.uint8), 0
+    while row < len(batch):
+        row, size = _write_records(text, _LEADS[format], row, *fields)
+        yield text[:size]
+
+
+@step
+def _write_line(text: Bytes, at: int, field: _Field, row: int) -> int:
+    data, starts, lengths = field
+    start, length = starts[np.uint64(row)], lengths[np.uint64(row)]
+    for i in range(0, length, VECTOR_BYTES):  # what follows overwrites the excess
+        store_vector(text, at + i, load_clipped(data, start + i))
+    text[np.uint64(at + length)] = _LF
+    return at + length + 1
+
+
+@kernel
+def _write_records(
+    text: Bytes, lead: int, row: int, names: _Field, sequences: _Field, qualities: _Field
+) -> tuple[int, int]:
+    """Records from `row` until _TEXT_BYTES are passed. Returns the next row and the bytes written."""
+    at = 0
+    while row < len(sequences[1]) and at < _TEXT_BYTES:
+        if lead:
+            text[np.uint64(at)] = lead
+            at = _write_line(text, at + 1, names, row)
+        at = _write_line(text, at, sequences, row)
+        if lead == _AT:
+            text[np.uint64(at)], text[np.uint64(at + 1)] = _PLUS, _LF
+            at = _write_line(text, at + 2, qualities, row)
+        row += 1
+    return row, at
+
+
+@kernel
+def _write_numbers(slots: Bytes, first: int, starts: Array, lengths: Array) -> None:
+    """The names s1, s2 and so on from `first`, each at the end of its slot."""
+    for row in range(len(starts)):
+        number, end = np.uint64(first + row), (row + 1) * _NUMBER_BYTES
+        at = end - 1
+        while number:
+            slots[np.uint64(at)] = _ZERO + np.uint8(number % np.uint64(10))
+            number, at = number // np.uint64(10), at - 1
+        slots[np.uint64(at)] = _NAME_LETTER
+        starts[row], lengths[row] = at, end - at
 
 
 def format_rows(columns: Sequence[pa.Array], delimiter: bytes) -> Bytes:
@@ -58,6 +110,10 @@ def _join(pieces: Sequence[Sequences | bytes], rows: int) -> Bytes:
 
 def _packed(column: pa.Array) -> Sequences:
     """The cells as text, in a buffer that holds nothing else."""
+    if column.type == pa.string() and not column.null_count and len(column):
+        cells = to_sequences(column)
+        first, end = cells.starts[0], cells.starts[-1] + cells.lengths[-1]
+        return Sequences(cells.data[first:end], cells.starts - first if first else cells.starts, cells.lengths)
     return to_sequences(to_array(to_sequences(column if holds_text(column.type) else column.cast(pa.string()))))
 
 
@@ -68,18 +124,16 @@ def _refuse(bad: np.ndarray, cells: Sequences, first_row: int, what: str) -> Non
         raise FastDNAError(f"row {row:,} holds {chr(cells.data[place])!r}, which cannot be part of {what}")
 
 
-def _names(batch: pa.RecordBatch, first_row: int) -> list[Sequences | bytes]:
+def _names(batch: pa.RecordBatch, first_row: int) -> Sequences:
     if "name" not in batch.schema.names:
-        numbers = np.arange(first_row + 1, first_row + len(batch) + 1)
-        powers = 10 ** np.arange(len(str(first_row + len(batch))))
-        digits = Sequences.from_matrix((numbers[:, None] // powers[::-1] % 10 + ord("0")).astype(np.uint8))
-        lengths = np.searchsorted(powers, numbers, side="right")
-        return [b"s", Sequences(digits.data, digits.starts + len(powers) - lengths, lengths)]
+        slots, (starts, lengths) = np.empty(len(batch) * _NUMBER_BYTES, np.uint8), np.empty((2, len(batch)), np.int64)
+        _write_numbers(slots, first_row + 1, starts, lengths)
+        return Sequences(slots, starts, lengths)
     names = _packed(batch["name"])
     if names.data.min(initial=255) < ord(" "):
         breaks = (names.data < ord(" ")) & (names.data != ord("\t"))
         names = Sequences(np.where(breaks, ord(" "), names.data), names.starts, names.lengths)
-    return [names]
+    return names
 
 
 def _qualities(batch: pa.RecordBatch, sequences: Sequences, first_row: int) -> Sequences:
@@ -89,7 +143,8 @@ def _qualities(batch: pa.RecordBatch, sequences: Sequences, first_row: int) -> S
     scores = _packed(batch["quality"])
     if (uneven := scores.lengths != sequences.lengths).any():
         raise FastDNAError(f"row {first_row + uneven.argmax() + 1:,} has qualities and a sequence of different lengths")
-    _refuse(scores.data - np.uint8(ord("!")) > ord("~") - ord("!"), scores, first_row, "qualities")
+    if scores.data.min(initial=255) < ord("!") or scores.data.max(initial=0) > ord("~"):
+        _refuse((scores.data < ord("!")) | (scores.data > ord("~")), scores, first_row, "qualities")
     return scores
 
 

@@ -1,18 +1,8 @@
 """Compression in independent frames, so that a lost stretch costs only the frames that it touches.
 
-The content is cut into pieces of 2^20 bytes; the last may be shorter, and empty content is one empty piece. Each piece
-becomes a header of 36 bytes and then one Zstandard frame (RFC 8878). The header is a skippable frame, so the whole is
-a valid .zst file. Integers are little-endian.
-
-    byte  0  u32  0x184D2A5D, a magic number for skippable frames
-          4  u32  28, the bytes that follow
-          8  u64  the piece's offset in the content
-         16  u32  the piece's size, at most 2^20
-         20  u32  the size of its Zstandard frame, at most 2^21
-         24  u32  the CRC-32 (as in gzip) of that frame
-         28  8 B  the first bytes of SHA-256(salt, then bytes 0 to 27)
-
-The salt is 8 bytes. It tells these headers from those of another such stream that the content happens to hold.
+docs/format.md gives every byte. Each piece of the content becomes a header and one Zstandard frame. The header is a
+skippable frame, so the whole is a valid .zst file. The salt tells these headers from those of another such stream that
+the content happens to hold.
 """
 
 import hashlib
@@ -22,13 +12,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
-import pyarrow as pa
-
 from fastdna.errors import InputError
+from fastdna.io.compression import zstd_module
 from fastdna.kernels.threads import map_in_order
 
 FRAME_BYTES = 1 << 20
-_LEVEL = 9  # a strand costs far more than the time to save it
+# A strand costs far more than the time to save it: level 19 gives up to a tenth fewer than 9, and is 15 times slower.
+_CAREFUL_FRAMES, _CAREFUL_LEVEL, _QUICK_LEVEL = 32, 19, 9
+_MOST_WINDOW_BITS = 23
 _MAGIC = struct.pack("<II", 0x184D2A5D, 28)
 _FIELDS = struct.Struct("<8sQIII")
 _HEADER_BYTES = _FIELDS.size + 8
@@ -49,7 +40,7 @@ def compress(source: BinaryIO, target: BinaryIO, salt: bytes, *, threads: int | 
 
     def pack(numbered: tuple[int, bytes]) -> bytes:
         index, piece = numbered
-        packed = pa.Codec("zstd", _LEVEL).compress(piece, asbytes=True)
+        packed = zstd_module().compress(piece, _CAREFUL_LEVEL if index < _CAREFUL_FRAMES else _QUICK_LEVEL)
         fields = _FIELDS.pack(_MAGIC, index * FRAME_BYTES, len(piece), len(packed), zlib.crc32(packed))
         return fields + _seal(salt, fields) + packed
 
@@ -116,7 +107,8 @@ def _read_frame(source: BinaryIO, salt: bytes, size: int) -> _Frame | None:
     if seal != _seal(salt, fields):
         return None
     magic, offset, piece_size, packed_size, checksum = _FIELDS.unpack(fields)
-    if magic != _MAGIC or piece_size > min(FRAME_BYTES, size - offset) or packed_size > 2 * FRAME_BYTES:
+    is_a_piece = offset % FRAME_BYTES == 0 and piece_size == min(FRAME_BYTES, size - offset)
+    if magic != _MAGIC or not is_a_piece or packed_size > 2 * FRAME_BYTES:
         return None
     packed = _read(source, packed_size)
     return _Frame(offset, piece_size, packed) if (len(packed), zlib.crc32(packed)) == (packed_size, checksum) else None
@@ -125,7 +117,7 @@ def _read_frame(source: BinaryIO, salt: bytes, size: int) -> _Frame | None:
 def _all_frames(source: BinaryIO, salt: bytes, size: int) -> Iterator[_Frame]:
     for offset in range(0, max(size, 1), FRAME_BYTES):
         frame = _read_frame(source, salt, size)
-        if frame is None or (frame.offset, frame.size) != (offset, min(FRAME_BYTES, size - offset)):
+        if frame is None or frame.offset != offset:
             raise _damaged(offset)
         yield frame
     if source.read(1):
@@ -149,10 +141,14 @@ def _frames_within(source: BinaryIO, salt: bytes, size: int, at: int, stop: int)
 
 
 def _unpack(frame: _Frame) -> tuple[_Frame, bytes | None]:
+    """Nothing, if the frame holds more or less than it claims. At most one byte too many is ever made."""
+    zstd = zstd_module()
+    decompressor = zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: _MOST_WINDOW_BITS})
     try:
-        return frame, pa.Codec("zstd").decompress(frame.packed, frame.size, asbytes=True)
-    except (OSError, pa.ArrowException):  # also when it holds more or less than it claims
+        piece = decompressor.decompress(frame.packed, frame.size + 1)
+    except zstd.ZstdError:
         return frame, None
+    return frame, piece if len(piece) == frame.size and decompressor.eof and not decompressor.unused_data else None
 
 
 def _merged(ranges: Iterable[Range]) -> list[Range]:

@@ -2,14 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from urllib.parse import unquote
 
 from fastdna.errors import InputError, UsageError
-from fastdna.io import columnar
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.detection import Layout, detect
 from fastdna.io.source import DamageError, NoReadsError, Source
@@ -21,9 +20,10 @@ _FIRST_MATE = re.compile(
     r"(?i)(?<=[._-]R)1(?=[._-]|$)|(?<=[._-]read)1(?=[._-]|$)|(?<=^R)1(?=[._-]|$)|(?<=[._])1(?=\.|$)"
 )
 _WINDOW_BYTES = 1 << 20
-# Where a part may start. A line of qualities can start with '@' too, but is not followed by letters and a '+'.
+# A part may start where one of these ends. A line of qualities can start with '@' too, but only in wrapped records can
+# letters and a '+' follow it. Even those may pass for a record, though hardly for eight in a row.
 _BOUNDARIES = {
-    "fastq": re.compile(rb"\n(?=(?:@[^\r\n]*\r?\n[A-Za-z.]+\r?\n\+[^\r\n]*\r?\n[!-~]+\r?\n){4}@)"),
+    "fastq": re.compile(rb"\n(?:@[^\r\n]*+\r?\n[A-Za-z.]*+\r?\n\+[^\r\n]*+\r?\n[!-~]*+\r?\n){8}(?=@)"),
     "fasta": re.compile(rb"\n(?=>)"),
     "text": re.compile(rb"\n"),
 }
@@ -97,7 +97,9 @@ def split_source(source: Source, target_bytes: int) -> list[Source]:
     with suppress(InputError, DamageError, OSError), open_stream(source) as stream:  # reading will report them
         layout = detect(stream, source.name)
         if stream.file and layout.format == "parquet":
-            parts = list(_row_group_parts(source, target_bytes))
+            from fastdna.io.columnar import row_group_parts
+
+            parts = list(row_group_parts(source, target_bytes))
         elif stream.file and layout.format in _BOUNDARIES:
             cuts = _cuts(stream.file.fileno(), layout, target_bytes)
             parts = [replace(source, size=stop - start, part=(start, stop)) for start, stop in pairwise(cuts)]
@@ -162,8 +164,10 @@ def _why_no_reads(source: Source, column: str | None) -> str:
     try:
         with open_stream(source) as stream:
             layout = detect(stream, source.name, column)
-            if layout.format in columnar.FORMATS and stream.file:
-                with closing(columnar.read_columnar(source, stream, layout.format, column, 1, True)) as batches:
+            if layout.is_columnar and stream.file:
+                from fastdna.io.columnar import read_columnar
+
+                with closing(read_columnar(source, stream, layout.format, column, 1, True)) as batches:
                     next(batches)
             is_asked_for = column is not None and layout.format == "table"
             return "" if layout.holds_dna or is_asked_for or stream.damage else "holds no DNA"
@@ -195,15 +199,3 @@ def _cuts(descriptor: int, layout: Layout, target_bytes: int) -> list[int]:
             cuts.append(at)
         at += target_bytes if match else max(target_bytes, _WINDOW_BYTES // 2)
     return [*cuts, size]
-
-
-def _row_group_parts(source: Source, target_bytes: int) -> Iterator[Source]:
-    with columnar.explaining("parquet"), open(source.path, "rb") as file:
-        metadata = columnar.open_parquet(file).metadata
-    first = size = 0
-    for index in range(metadata.num_row_groups):
-        group = metadata.row_group(index)
-        size += sum(group.column(i).total_compressed_size for i in range(group.num_columns))
-        if size >= target_bytes or index + 1 == metadata.num_row_groups:
-            yield replace(source, size=size, part=(first, index + 1))
-            first, size = index + 1, 0

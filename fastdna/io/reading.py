@@ -1,22 +1,21 @@
 """The reads of any input, in batches. The format is found from the content."""
 
-import queue
-import threading
 from collections.abc import Callable, Generator, Iterator, Sized
-from contextlib import closing, suppress
-from typing import TypeVar
+from contextlib import closing
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from fastdna.errors import InputError
-from fastdna.io import columnar
-from fastdna.io.columns import holds_text, to_array, to_sequences
+from fastdna.io.ahead import Ahead
 from fastdna.io.detection import Layout, detect
 from fastdna.io.records import Records, read_records
-from fastdna.io.source import MAX_RECORD_BYTES, DamageError, Source, record_too_long
+from fastdna.io.source import DamageError, Source
 from fastdna.io.streams import open_stream
 from fastdna.kernels.sequences import Sequences
+
+if TYPE_CHECKING:  # slow to import, and not needed for the reads of a text file
+    import pyarrow as pa
 
 BATCH_BYTES = 4 << 20
 
@@ -31,8 +30,10 @@ def read_batches(
     On damage, every good record before it comes first, and then an `InputError`.
     """
 
-    def from_table(batch: pa.RecordBatch) -> Sequences:
-        return _table_reads(source, batch, column or "sequence")
+    def from_table(batch: "pa.RecordBatch") -> Sequences:
+        from fastdna.io.tables import table_reads
+
+        return table_reads(source, batch, column or "sequence")
 
     with closing(_read(source, column, batch_bytes, True, _record_reads, from_table)) as batches:
         yield from filter(len, batches)
@@ -40,12 +41,14 @@ def read_batches(
 
 def read_tables(
     source: Source, *, column: str | None = None, batch_bytes: int = BATCH_BYTES
-) -> Generator[pa.RecordBatch, None, None]:
+) -> Generator["pa.RecordBatch", None, None]:
     """Every column, in at least one batch. Sequence files give `name`, `sequence` and, if they have it, `quality`.
 
     The wanted column is always called `column`, or `sequence`, however the file spells it. CSV cells stay text.
     """
-    return _read(source, column, batch_bytes, False, _record_table, lambda batch: batch)
+    from fastdna.io.tables import record_table
+
+    return _read(source, column, batch_bytes, False, record_table, lambda batch: batch)
 
 
 def read_pairs(
@@ -86,7 +89,7 @@ def _read(
     batch_bytes: int,
     only_reads: bool,
     from_records: Callable[[Records, Layout], Batch],
-    from_table: Callable[[pa.RecordBatch], Batch],
+    from_table: Callable[["pa.RecordBatch"], Batch],
 ) -> Generator[Batch, None, None]:
     if batch_bytes < 1:
         raise ValueError(f"batch_bytes must be at least 1, not {batch_bytes}")
@@ -95,9 +98,11 @@ def _read(
     try:
         with open_stream(source) as stream:
             layout = detect(stream, source.name, column)
-            if layout.format in columnar.FORMATS:
+            if layout.is_columnar:
+                from fastdna.io.columnar import read_columnar
+
                 place = f" from row group {source.part[0]}" if source.part and source.part[0] else ""
-                tables = columnar.read_columnar(source, stream, layout.format, column, batch_bytes, only_reads)
+                tables = read_columnar(source, stream, layout.format, column, batch_bytes, only_reads)
                 batches = map(from_table, tables)
             else:
                 if source.part:
@@ -126,44 +131,6 @@ def _record_reads(records: Records, layout: Layout) -> Sequences:
     return reads
 
 
-def _table_reads(source: Source, batch: pa.RecordBatch, column: str) -> Sequences:
-    if not holds_text(batch[column].type):
-        raise InputError(f"{source.name}: its column {column!r} holds {batch[column].type}, not text")
-    reads = to_sequences(batch[column])
-    if reads.lengths.max(initial=0) > MAX_RECORD_BYTES:
-        raise record_too_long()
-    if "quality" in batch.schema.names and holds_text(batch["quality"].type):
-        scores = to_sequences(batch["quality"])
-        if np.array_equal(scores.lengths, reads.lengths):
-            both = Sequences.concatenate([reads, scores])
-            return Sequences(both.data, both.starts[: len(reads)], reads.lengths, both.starts[len(reads) :])
-    return reads
-
-
-def _record_table(records: Records, layout: Layout) -> pa.RecordBatch:
-    arrays = [_as_text(records.field(i), name in ("sequence", "quality")) for i, name in enumerate(layout.columns)]
-    return pa.RecordBatch.from_arrays(arrays, list(layout.columns))
-
-
-def _as_text(cells: Sequences, keep_length: bool) -> pa.Array:
-    """Bytes that are not UTF-8 become '?' where places matter, and are read as Windows text elsewhere."""
-    array = to_array(cells)
-    with suppress(pa.ArrowInvalid):
-        array.validate(full=True)
-        return array
-    if keep_length:
-        packed = cells.packed()
-        return to_array(Sequences(np.where(packed.data < 128, packed.data, ord("?")), packed.starts, packed.lengths))
-    return pa.array([_decode(cell) for cell in array.view(pa.binary()).to_pylist()], pa.string())
-
-
-def _decode(cell: bytes) -> str:
-    try:
-        return cell.decode()
-    except UnicodeDecodeError:
-        return cell.decode("cp1252", "replace")
-
-
 class _Mate:
     """One file of a pair, read ahead on its own thread.
 
@@ -174,23 +141,16 @@ class _Mate:
         self.total = 0
         self.error: InputError | None = None
         self._batch = Sequences.from_strings([])
-        self._queue: queue.Queue[Sequences | BaseException | None] = queue.Queue(8 if source.is_stream else 1)
-        self._has_ended = False
-        self._may_block = source.is_stream
         batches = read_batches(source, batch_bytes=min(batch_bytes, 1 << 20) if source.is_stream else batch_bytes)
-        self._thread = threading.Thread(target=self._fill, args=(batches,), name="fastdna-mate", daemon=True)
-        self._thread.start()
+        self._batches = Ahead(batches, 8 if source.is_stream else 1, source.is_stream)
 
     def ready(self) -> int:
         """How many rows can be taken now: none only at the end."""
-        if not len(self._batch) and not self._has_ended:
-            item = self._queue.get()
-            if isinstance(item, Sequences):
-                self._batch = item
-            elif item is None or isinstance(item, InputError):
-                self._has_ended, self.error = True, item
-            else:
-                raise item
+        if not len(self._batch):
+            try:
+                self._batch = next(self._batches, self._batch)
+            except InputError as error:
+                self.error = error
         return len(self._batch)
 
     def take(self, rows: int) -> Sequences:
@@ -199,19 +159,4 @@ class _Mate:
         return taken
 
     def close(self) -> None:
-        self._has_ended = True
-        with suppress(queue.Empty):
-            self._queue.get_nowait()  # room for the thread's last batch
-        if not self._may_block:
-            self._thread.join()
-
-    def _fill(self, batches: Iterator[Sequences]) -> None:
-        while not self._has_ended:
-            item: Sequences | BaseException | None
-            try:
-                item = next(batches, None)
-            except BaseException as error:
-                item = error
-            self._queue.put(item)
-            if not isinstance(item, Sequences):
-                return
+        self._batches.close()

@@ -1,5 +1,7 @@
 """Feeds a stream to its scanner in chunks, and hands out the records' fields."""
 
+import re
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +15,9 @@ from fastdna.io.source import MAX_RECORD_BYTES, DamageError, record_too_long
 from fastdna.io.streams import Stream
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
+
+_SPARE_BUFFERS = 2
+_RECORD_START = re.compile(rb"(?:\A|[\r\n])[^\r\n#;@]*+@")
 
 
 @dataclass(frozen=True)
@@ -28,48 +33,72 @@ class Records:
         return Sequences(self.data, self.spans[index, START], self.spans[index, LENGTH])
 
 
+class _Buffers:
+    """Uses a buffer again once nothing refers to it. The page faults of fresh memory cost more than filling it."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._free: list[Bytes] = []
+
+    def take(self, size: int) -> Bytes:
+        if not self._size // 2 < size <= self._size:
+            return np.empty(size, np.uint8)
+        memory = self._free.pop() if self._free else np.empty(self._size, np.uint8)
+        lease = np.frombuffer(memory.data, np.uint8, size)  # every view of it keeps it alive
+        weakref.finalize(lease, self._give_back, memory).atexit = False
+        return lease
+
+    def _give_back(self, memory: Bytes) -> None:
+        if len(self._free) < _SPARE_BUFFERS:
+            self._free.append(memory)
+
+
 def read_records(stream: Stream, layout: Layout, batch_bytes: int) -> Iterator[Records]:
-    """Batches of whole records, each in a buffer that is never used again. Damage is raised after the last good one."""
-    if layout.format == "bam":
+    """Batches of whole records, each valid for as long as it is kept. Damage is raised after the last good one."""
+    is_text = layout.format != "bam"
+    if not is_text:
         _skip_bam_header(stream)
-    rest = np.empty(0, np.uint8)
-    has_ended = False
+    buffers, rest, row_bytes, has_ended = _Buffers(batch_bytes + 1 + PADDING), b"", 32 * len(layout.columns), False
     while not has_ended:
-        data, stop, has_ended = _next_chunk(stream, rest, batch_bytes)
+        size = min(max(batch_bytes, 2 * len(rest)), MAX_RECORD_BYTES + 1)  # doubling keeps a long record linear in time
+        data = buffers.take(size + 1 + PADDING)
+        data.data[: len(rest)] = rest
+        stop = len(rest) + stream.read_into(data[len(rest) : size].data)
+        has_ended = stop < size
         is_last = has_ended and not stream.damage
-        if is_last and layout.format != "bam":
+        cut_off = _partial_character(data[:stop]) if is_text and not is_last else b""
+        stop -= len(cut_off)
+        if is_text and is_last:
             data[stop] = LF
             stop += 1
+        data = data[: stop + PADDING].copy() if 2 * stop < size else data[: stop + PADDING]
+        data[stop:] = 0
         at, problem = 0, FULL
         while problem == FULL:
-            records, at, problem = _scan(layout, data, at, stop, is_last)
+            first = at
+            spans = np.empty((len(layout.columns), 2, (stop - at) // row_bytes + 16), np.int64)
+            records, at, problem = _scan(layout, data, at, stop, spans, is_last)
             if len(records):
+                row_bytes = max(7 * (at - first) // (8 * len(records)), 16 * len(layout.columns))
                 yield records
         if problem != UNFINISHED:
             raise DamageError(CAUSES[problem])
-        rest = data[at:stop]
-        if len(rest) > MAX_RECORD_BYTES:
+        if stop - at + len(cut_off) > MAX_RECORD_BYTES:
             raise record_too_long()
+        rest = data[at:stop].tobytes() + cut_off
     if stream.damage:
         raise stream.damage
     if _is_unfinished(layout, rest):
         raise DamageError(CAUSES[QUOTES if layout.format == "table" else UNFINISHED])
 
 
-def _next_chunk(stream: Stream, rest: Bytes, batch_bytes: int) -> tuple[Bytes, int, bool]:
-    """The unfinished record and more input, at least doubling, so that a long record costs linear time."""
-    size = min(len(rest) + max(batch_bytes, len(rest)), MAX_RECORD_BYTES + 1)
-    data = np.empty(size + 1 + PADDING, np.uint8)
-    data[: len(rest)] = rest
-    stop = len(rest) + stream.read_into(data[len(rest) : size].data)
-    data = data[: stop + 1 + PADDING]
-    data[stop:] = 0
-    return (data.copy() if 2 * stop < size else data), stop, stop < size
+def _partial_character(text: Bytes) -> bytes:
+    """The start of a UTF-8 character at the very end, which may turn out to be a blank."""
+    tail = text[-2:].tobytes()
+    return tail[-1:] if tail[-1:] >= b"\xc2" else tail if tail >= b"\xe0" else b""
 
 
-def _scan(layout: Layout, data: Bytes, at: int, stop: int, is_last: bool) -> tuple[Records, int, int]:
-    fields = len(layout.columns)
-    spans = np.empty((fields, 2, stop // (32 * fields) + 16), np.int64)
+def _scan(layout: Layout, data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> tuple[Records, int, int]:
     if layout.format == "fastq":
         rows, at, problem = scanners.scan_fastq(data, at, stop, spans)
     elif layout.format == "fasta":
@@ -102,10 +131,10 @@ def _tidy_table(layout: Layout, records: Records) -> Records:
     return Records(data, spans)
 
 
-def _is_unfinished(layout: Layout, rest: Bytes) -> bool:
+def _is_unfinished(layout: Layout, rest: bytes) -> bool:
     """Whether a record was left at the end, and not just blank lines and comments."""
     if layout.format == "fastq":
-        return any(line.strip().removeprefix(b"\xef\xbb\xbf")[:1] == b"@" for line in rest.tobytes().splitlines())
+        return _RECORD_START.search(rest) is not None
     return layout.format in ("bam", "table") and len(rest) > 0
 
 

@@ -22,6 +22,7 @@ from fastdna.io.lines import (
     is_break,
     is_comment,
     line_end,
+    next_outside,
     skip_space,
     squeeze,
 )
@@ -80,9 +81,34 @@ def _repeats(data: Bytes, start: int, end: int, name: int) -> bool:
     return start == end
 
 
+@step
+def _plain_fastq(data: Bytes, at: int, spans: Array, row: int) -> int:
+    """The end of a record as sequencers write it, four lines of ASCII after a line feed, or else 0."""
+    if load_u32(data, at) & 0xFFFF != LF | AT << 8:
+        return 0
+    name_end = next_outside(data, at + 2, SPACE)
+    if data[np.uint64(name_end)] != LF:
+        return 0
+    sequence_end = next_outside(data, name_end + 1, LETTER_A)
+    if load_u32(data, sequence_end) & 0xFFFFFF != LF | PLUS << 8 | LF << 16:
+        return 0
+    length, quality = sequence_end - name_end - 1, sequence_end + 3
+    end = quality + length  # known without a search, so the processor can start on the next record
+    if next_outside(data, quality, VISIBLE) != end or data[np.uint64(end)] != LF:
+        return 0
+    _record(spans, NAME, row, at + 2, name_end - at - 2)
+    _record(spans, SEQUENCE, row, name_end + 1, length)
+    _record(spans, QUALITY, row, quality, length)
+    return end
+
+
 @kernel
 def scan_fastq(data: Bytes, at: int, stop: int, spans: Array) -> Outcome:
     for row in range(spans.shape[2]):
+        end = _plain_fastq(data, at, spans, row)
+        if end > 0:
+            at = end
+            continue
         first = _skip_comments(data, at)
         if data[first] != AT:
             return row, at, _problem(data, first, stop, NO_AT)

@@ -3,13 +3,15 @@
 import codecs
 import io
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 
+from fastdna.io.ahead import Ahead
 from fastdna.io.compression import Codec, CorruptError, decompressed, find_codec
 from fastdna.io.source import DamageError, Source
 
 _MAX_LAYERS = 3  # a download is sometimes compressed a second time
+_AHEAD_FROM, _AHEAD_PIECES = 1 << 20, 6  # a glance at a file is not worth a thread
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -85,13 +87,14 @@ class Stream:
 
 @contextmanager
 def open_stream(source: Source) -> Iterator[Stream]:
-    with io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path) as file:
+    with io.FileIO(0, closefd=False) if source.path == "-" else io.FileIO(source.path) as file, ExitStack() as layers:
         if source.is_stream:
             _prepare_pipe(file.fileno())
         stream = Stream(file)
         for _ in range(_MAX_LAYERS):
             if codec := find_codec(stream.peek(8)):
-                stream = Stream(_decompress(codec, stream, can_rewind=not source.is_stream))
+                pieces = _decompress(codec, stream, can_rewind=not source.is_stream)
+                stream = Stream(layers.enter_context(closing(_overlapped(pieces, may_block=source.is_stream))))
         if encoding := _wide_encoding(stream.peek(16)):
             stream = Stream(_as_utf8(stream, encoding))
         yield stream
@@ -105,7 +108,18 @@ def _prepare_pipe(descriptor: int) -> None:
         fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
 
 
-def _decompress(codec: Codec, stream: Stream, can_rewind: bool) -> Iterator[bytes]:
+def _overlapped(pieces: Generator[bytes, None, None], may_block: bool) -> Generator[bytes, None, None]:
+    """The same pieces, most of them made on another thread while the last are being scanned."""
+    delivered = 0
+    for piece in pieces:
+        yield piece
+        if (delivered := delivered + len(piece)) >= _AHEAD_FROM:
+            with closing(Ahead(pieces, _AHEAD_PIECES, may_block)) as rest:
+                yield from rest
+            return
+
+
+def _decompress(codec: Codec, stream: Stream, can_rewind: bool) -> Generator[bytes, None, None]:
     delivered = 0
     try:
         for piece in decompressed(codec, stream.take):

@@ -19,7 +19,7 @@ FORMATS = ("parquet", "arrow", "fasta", "fastq", "csv", "tsv", "txt")
 _ALIASES = {"fa": "fasta", "fq": "fastq", "text": "txt"}
 _COLUMNAR_CODECS = {"parquet": ("snappy", "gzip", "brotli", "lz4", "zstd"), "arrow": ("lz4", "zstd")}
 _ROW_GROUP_BYTES = 8 << 20  # at least; a reader's unit of work
-_TEXT_BYTES = 1 << 20  # formatted at a time, to stay in the cache
+_SLICE_BYTES = 4 << 20  # of a batch, checked and formatted at a time
 
 Write = Callable[[pa.RecordBatch], None]
 
@@ -98,7 +98,7 @@ def _check_settings(format: str, schema: pa.Schema, compression: str | None) -> 
 
 @contextmanager
 def _write_text(file: BinaryIO, format: str, schema: pa.Schema, codec: Codec | None) -> Iterator[Write]:
-    compressor = codec.compressor() if codec else None
+    compressor = codec.load().compressor() if codec else None
     delimiter = {"csv": b",", "tsv": b"\t"}.get(format)
     written = 0
 
@@ -107,10 +107,11 @@ def _write_text(file: BinaryIO, format: str, schema: pa.Schema, codec: Codec | N
 
     def write(batch: pa.RecordBatch) -> None:
         nonlocal written
-        rows = max(1, _TEXT_BYTES * len(batch) // max(batch.nbytes, 1))
+        rows = max(1, _SLICE_BYTES * len(batch) // max(batch.nbytes, 1))
         for first in range(0, len(batch), rows):
             part = batch[first : first + rows]
-            emit(format_rows(part.columns, delimiter) if delimiter else format_records(part, format, written))
+            for text in [format_rows(part.columns, delimiter)] if delimiter else format_records(part, format, written):
+                emit(text)
             written += len(part)
 
     if delimiter:
