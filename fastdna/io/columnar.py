@@ -112,7 +112,7 @@ def _read_parquet(
         columns, names = list(chosen), tuple(chosen.values())
     else:
         columns = None
-    rows = max(1, batch_bytes // max(row_bytes, 16))
+    rows = max(1, batch_bytes // max(row_bytes, 128))  # rows that seem tiny may be long further on
     for group in filled:
         for batch in parquet.iter_batches(rows, [group], columns, use_threads=False):
             yield _finish(source, batch, names, schema)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fastdna.arrow.buffers import as_bytes, fixed_size, with_nulls
 from fastdna.arrow.coding import decode, encode
@@ -27,7 +28,9 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order, thread_count
 
 _BATCHES_A_THREAD = 32  # two in flight, each as input, as output and in the arrays between
+_LEAST_BATCH_BYTES = 1 << 20  # below this, more threads only wait for Python
 _SEQUENCE_FILE_COLUMNS = {"fasta": ["name"], "fastq": ["name", "quality"], "txt": []}
+_BLANKS = r"[\s\pZ]+"
 _NIBBLES = np.array(["0123456789abcdef".find(chr(byte).lower()) for byte in range(256)]).astype(np.uint8)
 
 
@@ -96,7 +99,9 @@ def _run(
         except (TypeError, ValueError) as error:
             raise UsageError(str(error)) from None
         run.report["code"] = {"name": name, "n": code.n, **code.parameters, "message_bits": code.message_bits}
-        batch_bytes = min(BATCH_BYTES, working_memory(memory) // (_BATCHES_A_THREAD * workers) + 1)
+        room = working_memory(memory) // _BATCHES_A_THREAD
+        workers = min(workers, room // _LEAST_BATCH_BYTES)
+        batch_bytes = min(BATCH_BYTES, room // workers)
         format = _format(output)
         if format in _SEQUENCE_FILE_COLUMNS and not (action == "encode" and code.dna):
             raise UsageError(
@@ -230,14 +235,18 @@ def _bytes(rows: Rows) -> Sequences:
     if kind not in (pa.string(), pa.large_string(), pa.string_view()):
         return cells
     cells = cells.packed()
-    nibbles, wrong = _NIBBLES[cells.data], cells.lengths % 2 == 1
-    wrong[np.searchsorted(cells.starts + cells.lengths, np.flatnonzero(nibbles > 15)[:1], side="right")] = True
+    nibbles, lengths = _NIBBLES[cells.data], cells.lengths
+    if nibbles.max(initial=0) > 15:
+        bare = to_sequences(pc.replace_substring_regex(to_array(cells), _BLANKS, "")).packed()
+        nibbles, lengths = _NIBBLES[bare.data], bare.lengths
+    ends, wrong = np.cumsum(lengths), lengths % 2 == 1
+    wrong[np.searchsorted(ends, np.flatnonzero(nibbles > 15)[:1], side="right")] = True
     if wrong.any():
         row = int(wrong.argmax())
-        text = cells[row : row + 1].to_strings()[0]
+        text = cells[row : row + 1].packed().data.tobytes().decode(errors="replace")
         shown = repr(text) if len(text) <= 80 else f"{text[:80]!r}..."
         raise rows.error(row, f"text must be hexadecimal, two digits a byte, not {shown}")
-    return Sequences(nibbles[::2] * np.uint8(16) | nibbles[1::2], cells.starts // 2, cells.lengths // 2)
+    return Sequences(nibbles[::2] * np.uint8(16) | nibbles[1::2], (ends - lengths) // 2, lengths // 2)
 
 
 def _messages(code: Code, rows: Rows) -> pa.Array:

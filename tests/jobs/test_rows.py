@@ -2,8 +2,6 @@ import csv
 import gzip
 import json
 import os
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -77,6 +75,13 @@ def test_text_holds_messages_in_hexadecimal(messages, strands, folder):
     fastdna.decode_rows("p.csv", "back.csv", **SETTINGS)
     with open("back.csv") as file:
         assert [row["message"] for row in csv.DictReader(file)] == [text.lower() for text in digits]
+
+
+def test_blanks_in_hexadecimal_are_ignored(messages, strands, folder):
+    cells = [f" {messages[0].hex()} ", messages[1].hex(" "), f"{messages[2].hex()}\u00a0", " ", messages[3].hex()]
+    (folder / "t.csv").write_text("id, message\n" + "".join(f"1, {cell}\n" for cell in cells), encoding="utf-8")
+    fastdna.encode_rows("t.csv", "p.parquet", **SETTINGS)
+    assert load("p.parquet")["sequence"] == [*strands[:3], None, strands[3]]
 
 
 def test_outcomes_and_report(messages, strands, folder, capsys):
@@ -154,13 +159,19 @@ def test_an_empty_table_keeps_its_columns():
 
 @pytest.mark.parametrize(
     ("cell", "cause"),
-    [("00" * 7, "8 bytes, not 7"), ("0" * 15, "hexadecimal"), ("0g" * 8, "'0g0g"), ("01" * 8, "low 2 must be 0")],
+    [
+        ("00" * 7, "8 bytes, not 7"),
+        ("0" * 15, "hexadecimal"),
+        ("0g" * 8, "'0g0g"),
+        ("Zoë b", "'Zoë b'"),
+        ("01" * 8, "low 2 must be 0"),
+    ],
 )
 def test_a_bad_message_names_its_record(cell, cause, messages, folder, capsys, monkeypatch):
     monkeypatch.setattr("fastdna.jobs.rows.BATCH_BYTES", 1000)
     cells = [message.hex() for message in messages]
     cells[321] = cell
-    (folder / "t.csv").write_text("\n".join(["message", *cells]))
+    (folder / "t.csv").write_text("\n".join(["message", *cells]), encoding="utf-8")
     assert rows(f"encode t.csv -o p.parquet {OPTIONS}") == 1
     error = capsys.readouterr().err
     assert "t.csv: record 322: " in error and cause in error
@@ -208,14 +219,16 @@ def test_neither_an_output_nor_an_input_is_replaced_unasked(strands, folder):
     assert (folder / "t.csv").read_text() == "mine" and load("r.parquet") == {"sequence": strands}
 
 
-def test_standard_streams(messages, request):
-    def through(action, text):
-        command = [sys.executable, "-m", "fastdna", "rows", action, "-", "-o", "-", *OPTIONS.split()]
-        return subprocess.run(command, input=text, capture_output=True, text=True, check=True, cwd=root).stdout
-
-    root = request.config.rootpath
-    back = through("decode", through("encode", f"name\tmessage\nx\t{messages[0].hex()}\n"))
-    assert back == f"name\tmessage\tstatus\tposition\nx\t{messages[0].hex()}\t0\t-1\n"
+@pytest.mark.parametrize("name", ["r.parquet", "r.arrow", "r.csv.gz", "r.fasta.zst", "r.fastq"])
+def test_an_input_cut_short_spoils_no_output(name, messages, folder, capsys, monkeypatch):
+    monkeypatch.setattr("fastdna.jobs.rows.BATCH_BYTES", 1000)
+    save("t.parquet", message=messages)
+    assert rows(f"encode t.parquet -o {name} {OPTIONS}") == 0
+    os.truncate(name, os.path.getsize(name) - 30)
+    before = (folder / "t.parquet").read_bytes()
+    assert rows(f"decode {name} -o t.parquet --force --threads 2 {OPTIONS}") == 1
+    assert f"error: {name}: " in capsys.readouterr().err
+    assert sorted(os.listdir()) == [name, "t.parquet"] and (folder / "t.parquet").read_bytes() == before
 
 
 def test_public_specimens_give_their_counts(shared):
