@@ -20,11 +20,13 @@ from fastdna.pool.manifest import Manifest, ManifestCollector, UnreadableManifes
 from fastdna.pool.seal import Records
 from fastdna.pool.strands import open_manifest_strands, open_strands
 from fastdna.reads.discovery import guess_frames
+from fastdna.reads.erasures import fill_erasures
 from fastdna.reads.inserts import Frame, Inserts, find_inserts
 
 SAMPLE_READS = 20_000
 _SAMPLE_BYTES = 16 << 20
 _PROBE_READS, _PROBE_BYTES = 1500, 1 << 20
+_MOST_FILLINGS = 16
 _CONVINCING, _PROMISING = 0.25, 0.01  # shares of a probe's reads that are exact codewords
 
 
@@ -95,12 +97,11 @@ class Discovery:
     def _confirm(self, lead: Lead, sample: Sequences) -> Recipe | None:
         for manifest in self.known:
             if manifest.layout.code is lead.code:
-                inserts = find_inserts(sample, lead.frame, thorough=True)
-                rows, _, decoded = open_strands(inserts.sequences, manifest)
+                rows, _, decoded = open_strands(_candidates(sample, lead.frame).sequences, manifest)
                 if len(rows) > 64 * np.count_nonzero(decoded.ok) / 2**manifest.layout.check_bits:
                     return Recipe(manifest, lead.frame)
         found = self.collect(lead.code, _manifest_records(sample, lead))
-        return found and Recipe(found, lead.frame)
+        return None if found is None else Recipe(found, lead.frame)
 
     def _hunt(self, leads: list[Lead], feeds: Sequence[Feed]) -> Recipe | None:
         """Go through all the reads for manifest strands."""
@@ -148,12 +149,24 @@ def _thinned(reads: Sequences, most_reads: int, most_bytes: int) -> Sequences:
     return reads[np.arange(count) * len(reads) // max(count, 1)]
 
 
+def _candidates(reads: Sequences, frame: Frame) -> Inserts:
+    """Every plausible cut, and bases for its Ns: a failed cycle leaves no read an exact codeword."""
+    cuts = find_inserts(reads, frame, thorough=True)
+    filled = fill_erasures(cuts.sequences, _MOST_FILLINGS)
+    if not len(filled.read):
+        return cuts
+    sequences = Sequences.concatenate([cuts.sequences, filled.sequences])
+    read = np.concatenate([cuts.read, cuts.read[filled.read]])
+    order = np.argsort(read, kind="stable")
+    return Inserts(sequences[order], read[order])
+
+
 def _manifest_records(reads: Sequences, lead: Lead) -> Records:
     quick = find_inserts(reads, lead.frame)
     decoded = lead.code.decode(quick.sequences, threads=1)
     doubtful = np.ones(len(reads), bool)
     doubtful[quick.read[decoded.status == Status.CLEAN.value]] = False
-    others = lead.code.decode(find_inserts(reads[doubtful], lead.frame, thorough=True).sequences, threads=1)
+    others = lead.code.decode(_candidates(reads[doubtful], lead.frame).sequences, threads=1)
     return np.concatenate([open_manifest_strands(result, lead.code)[1] for result in (decoded, others)])
 
 
@@ -172,7 +185,7 @@ class _Probe:
             if (code := pool_code(code_name, frame.length)) is None or best.get(code.n, (0,))[0] == np.inf:
                 continue
             if frame not in self._cuts:
-                self._cuts[frame] = find_inserts(self.reads, frame, thorough=True)
+                self._cuts[frame] = _candidates(self.reads, frame)
             candidates, read = self._cuts[frame]
             decoded = code.decode(candidates, threads=1)
             clean = decoded.status == Status.CLEAN.value
@@ -184,7 +197,10 @@ class _Probe:
             # The thorough pass forgives a frame that is flipped or a base out. The quick one tells the right frame.
             quick = code.decode(find_inserts(self.reads, frame).sequences, threads=1).status == Status.CLEAN.value
             quick_share = np.count_nonzero(quick) / len(self.reads)
-            if quick_share >= max(_CONVINCING, lead.share * (0.9 if frame.left or frame.right else 0)):
+            is_bare = not frame.left and not frame.right
+            if quick_share >= max(_CONVINCING, 0 if is_bare else 0.9 * lead.share):
+                if is_bare and code.n in best:  # a frame with flanks serves for trimmed reads too
+                    lead = max(lead, best[code.n][1], key=lambda lead: lead.share)
                 yield lead
                 best[code.n] = (np.inf, lead)
             elif lead.share + quick_share > best.get(code.n, (-1.0,))[0]:

@@ -31,7 +31,7 @@ class Opener(NamedTuple):
     ends: Array
     """With `rows`, each occurrence."""
     starts: Array
-    """For each row, the place after the first occurrence, or -1."""
+    """For each row, the place after the first occurrence that no other follows closely, or -1."""
 
 
 class Census:
@@ -108,21 +108,27 @@ class Census:
             column = self._column(rows, places + direction * len(text))
             votes = np.bincount(column, self.weights[rows], _NO_BASE + 1)
             base, voters = int(votes[:_NO_BASE].argmax()), votes[:_NO_BASE].sum()
+            if voters < 0.6 * votes.sum() and self._is_inside(rows, places[rows] + direction * len(text)).all():
+                text += "N"  # a cycle that failed in most reads
+                continue
             # A share must stand 3.5 deviations above the quarter that chance gives.
             if voters < 0.6 * votes.sum() or votes[base] <= max(0.42 * voters, voters / 4 + 1.5 * voters**0.5):
                 break
             if votes[base] < 0.7 * voters:
                 branch = branch[self._column(branch, places + direction * len(text)) == base]
             text, rows = text + "ACGT"[base], rows[column == base]
-        return text, branch
+        return text.rstrip("N"), branch
 
     def commonest_base(self, rows: Array, places: Array) -> str:
         return "ACGT"[np.bincount(self._column(rows, places), self.weights[rows], _NO_BASE)[:_NO_BASE].argmax()]
 
     def _column(self, rows: Array, places: Array) -> Array:
         places = places[rows]
-        inside = (places >= 0) & (places < self._bases.shape[1])
+        inside = self._is_inside(rows, places)
         return np.where(inside, self._bases[rows, places * inside], _NO_BASE)
+
+    def _is_inside(self, rows: Array, places: Array) -> Array:
+        return (places >= 0) & (places < self.lengths[rows])
 
     def _next(self, kmer: int) -> tuple[int, float, float]:
         """The commonest k-mer to follow, its share of those that do, and their weight as a share of this one's."""
@@ -153,7 +159,8 @@ class Census:
     def _opener(self, kmer: int, text: str) -> Opener:
         rows, columns = np.divmod(np.flatnonzero(self._kmers.ravel() == kmer), self._kmers.shape[1])
         starts = np.full(len(self.lengths), -1)
-        starts[rows[::-1]] = columns[::-1] + K
+        last = (np.diff(rows, append=-1) != 0) | (np.diff(columns, append=0) > _LONGEST_FLANK)
+        starts[rows[last][::-1]] = columns[last][::-1] + K
         # After a fork between two flanks, unlike at an insert, the reads go on agreeing.
         agreement, following = 1.0, kmer
         for _ in range(4):

@@ -102,16 +102,19 @@ def _guess(sample: Sequences, hint: tuple[str, str] | None) -> list[_Guess]:
 def _flanked_guesses(census: Census, primers: list[str]) -> list[_Guess]:
     hinted = [census.opener_of(text) for primer in primers for text in (primer, reverse_complement(primer))]
     walked = census.openers()
-    # Where only one orientation has a primer before the adapter, a walk takes that branch and misses the other.
-    adapter = census.opener_of(reverse_complement(_ADAPTER))
-    if adapter and adapter.weight > 0.1 * census.total and all(opener.kmer != adapter.kmer for opener in walked):
-        walked.append(adapter._replace(text="", trust=0.2))
+    # A walk circles in poly-G, and passes the adapter's edge if only one orientation has a primer before it.
+    for tail in (_ADAPTER, "G" * K):
+        known = census.opener_of(reverse_complement(tail))
+        if known and known.weight > 0.1 * census.total and all(opener.kmer != known.kmer for opener in walked):
+            walked.append(known._replace(text="", trust=min(known.trust, 0.2)))
     guesses = []
     for openers, least_share in (([opener for opener in hinted if opener], 0.002), (walked, 0.005)):
         least = max(least_share * census.total, min(3, census.total / 2))
         paired: dict[int, float] = {}
         facing = []
         for first, second in combinations_with_replacement(openers, 2):
+            if first.trust * second.trust < 0.01:  # two parts of one tail
+                continue
             intact = 0.25 * first.weight * second.weight / census.total  # both at once, in noisy reads
             if guess := _between(census, first, second, min(least, max(intact, 5))):
                 facing.append(guess)
@@ -146,7 +149,8 @@ def _between(census: Census, first: Opener, second: Opener | None, least: float)
     if second is None:
         typical = rows[np.abs((ends - starts)[rows] - lengths.peaks[0]) <= 1]
         right = census.conserved(typical, ends - 1, -1)[0][::-1]
-        right = right if len(right) < K and lengths.peaks[0] - len(right) >= _SHORTEST_INSERT else ""
+        is_unseen = len(right) < K or "N" in right  # by k-mers, which would have made a pair of the two
+        right = right if is_unseen and lengths.peaks[0] - len(right) >= _SHORTEST_INSERT else ""
         shift, beyond = len(right), (beyond[0], "")
     else:
         right, shift = reverse_complement(second.text) or census.conserved(followed, ends, 1)[0], 0
@@ -156,6 +160,8 @@ def _between(census: Census, first: Opener, second: Opener | None, least: float)
     right = right.partition(_ADAPTER)[0] or right
     left = left.rpartition(reverse_complement(_ADAPTER))[2] or left
     support = lengths.support * first.trust * (second.trust if second else 1) / (2 if first is second else 1)
+    if second is None and not lengths.sharp:  # junk of any length may follow the insert
+        lengths.peaks += lengths.shortest
     peaks, neighbours = ([n - shift for n in found if n > shift] for found in (lengths.peaks, lengths.neighbours))
     return _Guess(left, right, peaks, neighbours, beyond, support, lengths.sharp)
 
@@ -179,6 +185,8 @@ class _Lengths:
         ranked = np.argsort(deviations, kind="stable")
         spread = int(deviations[ranked][np.searchsorted(np.cumsum(mass[near][ranked]), 0.68 * self.support)])
 
+        edge = int(values[np.searchsorted(below[1:], 0.03 * below[-1])])
+        self.shortest = [length for length in (edge, edge - 1, edge - 2, edge + 1) if length >= _SHORTEST_INSERT]
         self.peaks = [mode]
         for i in order[:200]:
             apart = all(abs(values[i] - peak) > 2 * spread + 1 for peak in self.peaks)

@@ -16,7 +16,7 @@ from fastdna.kernels.intrinsics import VECTOR_BYTES, equal_mask, load_clipped, l
 from fastdna.kernels.jit import Array, Bytes, frozen, routine, step
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.kernels.vectors import VectorType, maximum, minimum, top_bits
-from fastdna.reads.bases import AS_DNA, UPPER_CASE, ZERO
+from fastdna.reads.bases import AS_DNA, ZERO, as_dna
 from fastdna.reads.frames import BASES_OF
 
 WIDTH = VECTOR_BYTES
@@ -77,7 +77,7 @@ def flank_size(flanks: Flanks, lane: int) -> int:
 
 @step
 def _stands_at(data: Bytes, at: int, flanks: Flanks, lane: int) -> bool:
-    same = equal_mask(load_clipped(data, at) & UPPER_CASE, load_vector(flanks.text, lane * WIDTH))
+    same = equal_mask(as_dna(load_clipped(data, at)), load_vector(flanks.text, lane * WIDTH))
     return ~same & ((np.uint64(1) << np.uint64(flank_size(flanks, lane))) - np.uint64(1)) == 0
 
 

@@ -119,7 +119,7 @@ def _put_variants(cuts: Array, count: int, row: int, place: Place, scores: Array
             elif stray == 0:
                 plausible = far - scores[moved, lane] <= 2 * EDIT
             else:
-                plausible = far - scores[moved, lane] <= EDIT and not settled
+                plausible = far - scores[moved, lane] <= (0 if settled else EDIT)
             if plausible:
                 start, end = (fixed, size - moved) if from_head else (moved, size - fixed)
                 count = _put_both_ways(cuts, first, count, row, way, start, end)
