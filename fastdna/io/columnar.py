@@ -1,5 +1,7 @@
 """Reading Parquet and Arrow IPC."""
 
+import io
+import os
 import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -12,6 +14,7 @@ from fastdna.io.columns import holds_text, to_sequences
 from fastdna.io.detection import choose_column, distinct_names
 from fastdna.io.source import MAX_RECORD_BYTES, DamageError, NoReadsError, Source, record_too_long
 from fastdna.io.streams import Stream
+from fastdna.io.swelling import check_message, check_pages
 
 _SAMPLE_ROWS = 20
 
@@ -24,6 +27,7 @@ def read_columnar(
         if format == "parquet":
             yield from _read_parquet(source, file, column, batch_bytes, only_reads)
         else:
+            file = file if isinstance(file, _Sequential) else _ArrowFile(file.raw)
             yield from _read_ipc(source, file, format, column, batch_bytes)
     if stream.damage:
         raise stream.damage
@@ -70,7 +74,15 @@ class _Sequential:
         while size > 0 and (piece := self._stream.read(min(size, 1 << 22))):
             pieces.append(piece)
             size -= len(piece)
-        return b"".join(pieces)
+        return check_message(b"".join(pieces))
+
+
+class _ArrowFile(io.BufferedReader):
+    """pyarrow asks for each batch in one read."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        room = os.fstat(self.fileno()).st_size  # a corrupt size must not be allocated up front
+        return check_message(super().read(size and min(size, room)))
 
 
 @contextmanager
@@ -98,6 +110,8 @@ def _read_parquet(
     row_bytes = max((size.total_byte_size // max(size.num_rows, 1) for size in sizes), default=1)
     if row_bytes > MAX_RECORD_BYTES:
         raise record_too_long()
+    for size in sizes:
+        check_pages(file.fileno(), size)
     filled = [group for group, size in zip(groups, sizes, strict=True) if size.num_rows]
     texts = [field.name for field in schema if holds_text(field.type)]
     sample = _empty(schema)

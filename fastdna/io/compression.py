@@ -23,7 +23,7 @@ class CorruptError(DamageError):
 class Library(NamedTuple):
     compressor: Callable[[], Any]
     decompressor: Callable[[], Any]
-    error: type[Exception]
+    error: Any
 
 
 @dataclass(frozen=True)

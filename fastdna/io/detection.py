@@ -11,6 +11,7 @@ from fastdna.io.streams import Stream
 
 HEAD_BYTES = 1 << 16
 MAX_TITLE_LINES = 50
+MAX_COLUMNS = 2000
 _SHORTEST_GUESS = 16  # an unnamed column of shorter DNA is more likely indexes than reads
 _COLUMN_NAMES = ("sequence", "seq", "sequences")
 _DELIMITERS = "\t,;|"
@@ -19,11 +20,15 @@ _BINARY_FORMATS = {b"PAR1": "parquet", b"ARROW1": "arrow", b"\xff\xff\xff\xff": 
 _UNREAD_FORMATS = {
     rb"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
     rb"\xd0\xcf\x11\xe0": "an Office document; save it as CSV",
+    rb"\{\\rtf|%PDF-": "a formatted document (RTF or PDF); save it as plain text",
+    rb'(?i)\s*(\{\s*"|\[\s*\{|<!doctype|<html|<\?xml)': "JSON, XML or a web page, as a report or a failed download is",
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it",
     rb"\x8bPOD|\x89HDF": "raw signal (POD5 or FAST5); basecall it",
     rb"CRAM[\1-\4]|@(HD\tVN|SQ\tSN|RG\tID|PG\tID):": "SAM or CRAM; convert it with `samtools fastq`",
 }
 _LINE = re.compile(rb"[^\r\n]+")
+_CELL_EDGE = re.compile(f'[{_DELIMITERS}"]')
+_DNA_RUN = re.compile("[ACGTacgt]{16}")
 _BLANKS = re.compile("[\\s\ufeff\u200b\x1a]+")
 
 
@@ -37,8 +42,8 @@ class Layout:
     wanted: int = 0
     """Which of them holds the sequences, or is the column that was asked for."""
     delimiter: str = ""
-    header: tuple[str, ...] = ()
-    """A table's first row as it is written, if it names the columns."""
+    heading: str = ""
+    """What a table's header calls the wanted column. A row that says the same is the header again."""
     holds_dna: bool = True
     """Whether the first records look like DNA."""
 
@@ -55,7 +60,7 @@ class _Line:
 
     @property
     def is_comment(self) -> bool:
-        return self.text.lstrip()[:1] in "#;"
+        return self.text.lstrip()[:1] in "#;`"
 
 
 def detect(stream: Stream, name: str, column: str | None = None) -> Layout:
@@ -82,7 +87,7 @@ def choose_column(names: Sequence[str], sample: Sequence[Sequence[str]], name: s
     if not found and is_default(column):
         found = [i for i, cells in enumerate(sample) if _mostly_dna(cells, _SHORTEST_GUESS)]
     if len(found) > 1:
-        rivals = " and ".join(repr(names[i]) for i in found)
+        rivals = " and ".join(repr(names[i][:40]) for i in found[:4])
         raise InputError(f"{name}: cannot choose between the columns {rivals}; name just one {column or 'sequence'!r}")
     if not found:
         listed = ", ".join(repr(known[:40]) for known in names[:12])
@@ -133,7 +138,7 @@ def _detect_text(every_line: list[_Line], name: str, column: str | None) -> Layo
     lines = [line for line in every_line if not line.is_comment]
     if lines and re.search("[\0-\x08]", lines[0].text) and lines[0].text[0] not in ">@":
         raise NoReadsError(f"{name}: this is binary data of no known format")
-    if layout := _detect_records(lines):
+    if layout := _detect_records(lines, name):
         return _with_column(layout, name, column)
     if layout := _detect_named_table(every_line[: 2 * MAX_TITLE_LINES], name, column):
         return layout
@@ -144,18 +149,28 @@ def _detect_text(every_line: list[_Line], name: str, column: str | None) -> Layo
     return _with_column(_detect_plain(lines, name), name, column)
 
 
-def _detect_records(lines: list[_Line]) -> Layout | None:
+def _detect_records(lines: list[_Line], name: str) -> Layout | None:
     """FASTQ or FASTA, perhaps below a title."""
     texts = [line.text.strip() for line in lines] + ["", ""]
+    has_seen_data = False
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
         text, body, third = texts[index : index + 3]
-        is_letters = _is_dna(body) or body.isalnum()
+        if _is_table_row(text) and (_is_table_row(body) or not body):  # names in a table may start with '>' too
+            return None
+        layout = None
         if text.startswith("@") and (_is_dna(body) or (index == 0 and "+" in (body[:1], third[:1]))):
-            return Layout("fastq", line.start, _FASTQ_FIELDS, 1)
+            layout = Layout("fastq", line.start, _FASTQ_FIELDS, 1)
         if text.startswith(">") and (_is_dna(body) or index == 0):
-            return Layout("fasta", line.start, _FASTQ_FIELDS[:2], 1, holds_dna=is_letters or body.startswith(">"))
-        if _is_dna(text) or re.search("[ACGTacgt]{16}", text):  # data, which must not be skipped as a title
-            break
+            holds_dna = _is_dna(body) or body.isalnum() or body.startswith(">")
+            layout = Layout("fasta", line.start, _FASTQ_FIELDS[:2], 1, holds_dna=holds_dna)
+        if layout and has_seen_data:  # which must not be skipped as a title
+            raise InputError(
+                f"{name}: record 1: sequences stand before the first {text[0]!r} line; "
+                "the start of the file is missing, or files of different formats were joined"
+            )
+        if layout:
+            return layout
+        has_seen_data |= _is_dna(text, 4) or bool(_DNA_RUN.search(text))
     return None
 
 
@@ -174,7 +189,7 @@ def _detect_named_table(lines: list[_Line], name: str, column: str | None) -> La
             rank = (round(4 * fit / max(len(rows), 1)), len(header), index)
             if rank > best_fit:
                 best, best_fit = (line, delimiter, header, rows), rank
-        if best_fit[0] >= 3 or (any(map(_is_long_dna, re.split('[\t,;|"]', line.text))) and best):
+        if best_fit[0] >= 3 or (any(map(_is_long_dna, _CELL_EDGE.split(line.text))) and best):
             break
     if best is None:
         return None
@@ -184,7 +199,7 @@ def _detect_named_table(lines: list[_Line], name: str, column: str | None) -> La
     names = [_title(cell) for cell in header]
     wanted = choose_column(names, (), name, column)
     holds_dna = _mostly_dna([row[wanted] for row in rows if len(row) > wanted])
-    return Layout("table", line.end, distinct_names(names, wanted, column), wanted, delimiter, (*header,), holds_dna)
+    return _table(line.end, distinct_names(names, wanted, column), wanted, delimiter, header, holds_dna, name)
 
 
 def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> Layout | None:
@@ -202,11 +217,10 @@ def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> 
     start = data[0].start
     for line in reversed(lines[: first or 0]):  # rows with short reads, then perhaps a header
         cells = next(_rows([line], delimiter), [])
-        if len(cells) != width:
+        above_dna = [cell for cell, below in zip(cells, sample, strict=False) if _mostly_dna(below) and cell.strip()]
+        if len(cells) != width or not above_dna:
             break
-        if any(
-            cell.strip() and not _is_read(cell) for cell, below in zip(cells, sample, strict=True) if _mostly_dna(below)
-        ):
+        if not all(map(_is_read, above_dna)):
             header = cells
             break
         start = line.start
@@ -214,18 +228,31 @@ def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> 
     if first is None and _mostly_dna(["".join(row) for row in rows]) and delimiter == "\t":
         return None  # sequences pasted in groups
     wanted = choose_column([known or f"column_{i + 1}" for i, known in enumerate(names)], sample, name, column)
-    return Layout("table", start, distinct_names(names, wanted, column), wanted, delimiter, (*header,))
+    return _table(start, distinct_names(names, wanted, column), wanted, delimiter, header, True, name)
+
+
+def _table(
+    start: int, columns: tuple[str, ...], wanted: int, delimiter: str, header: list[str], holds_dna: bool, name: str
+) -> Layout:
+    if len(columns) > MAX_COLUMNS:
+        raise InputError(f"{name}: it has {len(columns):,} columns, and the limit is {MAX_COLUMNS:,}")
+    heading = header[wanted] if header else ""
+    could_be_data = _is_read(heading) or re.fullmatch("(?i)[0-9a-f]+", heading)
+    return Layout("table", start, columns, wanted, delimiter, "" if could_be_data else heading, holds_dna)
 
 
 def _detect_plain(lines: list[_Line], name: str) -> Layout:
     """A read a line."""
     first = next((i for i, line in enumerate(lines[:MAX_TITLE_LINES]) if _is_read(line.text)), len(lines))
     texts = [line.text for line in lines[first:]]
-    if any(re.search("[ACGTacgt]{16}", line.text) and len(line.text.split()) > 1 for line in lines[:first]) or (
-        2 * sum(map(_has_label, texts)) > len(texts)
-    ):
+    with_dna = [line.text for line in lines if _DNA_RUN.search(line.text)]
+    is_labelled = 2 * sum(map(_has_label, with_dna)) > len(with_dna) or any(
+        line.text in with_dna and _has_label(line.text) for line in lines[:first]
+    )
+    if is_labelled and 2 * len(with_dna) >= len(lines):
         raise InputError(f"{name}: its lines hold words beside the sequences; separate the columns by commas or tabs")
-    if 2 * sum(map(_is_read, texts)) < max(len(texts), 1) or (first > len(texts) and not _is_long_dna(texts[0])):
+    reads = sum(_is_read(text) and not _has_label(text) for text in texts)
+    if 2 * reads < max(len(texts), 1) or (first > len(texts) and not _is_long_dna(texts[0])):
         raise NoReadsError(f"{name}: this is not FASTQ, FASTA, a read a line, or a table with a column 'sequence'")
     return Layout("text", lines[first].start, ("sequence",), holds_dna=_mostly_dna(texts))
 
@@ -236,7 +263,12 @@ def _rows(lines: list[_Line], delimiter: str) -> Iterator[list[str]]:
 
 
 def _cells(line: _Line) -> list[str]:
-    return [] if line.text.startswith("#") else re.split('[\t,;|"]', line.text)
+    return [] if line.text.startswith("#") else _CELL_EDGE.split(line.text)
+
+
+def _is_table_row(text: str) -> bool:
+    cells = [cell for cell in _CELL_EDGE.split(text) if cell.strip()]
+    return any(map(_is_long_dna, cells)) and not all(map(_is_dna, cells))
 
 
 def _title(cell: str) -> str:

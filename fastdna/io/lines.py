@@ -12,7 +12,7 @@ from fastdna.kernels.vectors import top_bits
 
 PADDING = 2 * VECTOR_BYTES
 TAB, LF, CR, SPACE, DELETE = 9, 10, 13, 32, 127
-HASH, SEMICOLON, LETTER_A = b"#;A"
+HASH, SEMICOLON, BACKTICK, LETTER_A = b"#;`A"
 VISIBLE = SPACE + 1
 
 
@@ -35,7 +35,8 @@ def is_break(byte: int) -> bool:
 
 @step
 def is_comment(byte: int) -> bool:
-    return (byte == HASH) | (byte == SEMICOLON)
+    """Whether a line that starts so is a comment, or the fence of a pasted code block."""
+    return (byte == HASH) | (byte == SEMICOLON) | (byte == BACKTICK)
 
 
 @routine
@@ -108,7 +109,7 @@ def squeeze(data: Bytes, start: int, end: int, has_comments: bool) -> int:
             data[np.uint64(kept + i)] = data[np.uint64(at + i)]
         kept += run_end - at
         at = skip_space(data, run_end)
-        if has_comments and is_comment(data[at]) and is_break(data[at - 1]):
+        if has_comments and is_comment(data[at]) and line_end(data, run_end) < at:
             at = line_end(data, at)
         elif at == run_end and at < end:  # not ASCII, but visible
             data[kept] = data[at]

@@ -16,8 +16,10 @@ from fastdna.io.streams import Stream
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 
+MAX_REFERENCES = 1 << 20
 _SPARE_BUFFERS = 2
-_RECORD_START = re.compile(rb"(?:\A|[\r\n])[^\r\n#;@]*+@")
+_MOST_SPANS = 1 << 18
+_RECORD_START = re.compile(rb"(?:\A|[\r\n])[^\r\n#;`@]*+@")
 
 
 @dataclass(frozen=True)
@@ -53,39 +55,61 @@ class _Buffers:
             self._free.append(memory)
 
 
-def read_records(stream: Stream, layout: Layout, batch_bytes: int) -> Iterator[Records]:
-    """Batches of whole records, each valid for as long as it is kept. Damage is raised after the last good one."""
-    is_text = layout.format != "bam"
-    if not is_text:
-        _skip_bam_header(stream)
-    buffers, rest, row_bytes, has_ended = _Buffers(batch_bytes + 1 + PADDING), b"", 32 * len(layout.columns), False
-    while not has_ended:
-        size = min(max(batch_bytes, 2 * len(rest)), MAX_RECORD_BYTES + 1)  # doubling keeps a long record linear in time
-        data = buffers.take(size + 1 + PADDING)
-        data.data[: len(rest)] = rest
-        stop = len(rest) + stream.read_into(data[len(rest) : size].data)
-        has_ended = stop < size
-        is_last = has_ended and not stream.damage
-        cut_off = _partial_character(data[:stop]) if is_text and not is_last else b""
-        stop -= len(cut_off)
-        if is_text and is_last:
+class _Chunks:
+    """A stream in the padded buffers that scanners take. Each begins with what the last one left unfinished."""
+
+    def __init__(self, stream: Stream, batch_bytes: int, is_text: bool) -> None:
+        self._stream, self._batch_bytes, self._is_text = stream, min(batch_bytes, MAX_RECORD_BYTES), is_text
+        self._buffers = _Buffers(self._batch_bytes + 1 + PADDING)
+        self._cut_off = b""
+        self.has_ended = False
+
+    @property
+    def is_complete(self) -> bool:
+        return self.has_ended and not self._stream.damage
+
+    def after(self, rest: Bytes) -> tuple[Bytes, int]:
+        """The next buffer, and where its input stops."""
+        kept = len(rest) + len(self._cut_off)
+        if kept > MAX_RECORD_BYTES:
+            raise record_too_long()
+        # Doubling keeps a long record linear in time, and the last leap keeps two large buffers from meeting.
+        size = max(self._batch_bytes, 2 * kept) if 8 * kept < MAX_RECORD_BYTES else MAX_RECORD_BYTES + 1
+        data = self._buffers.take(size + 1 + PADDING)
+        data[: len(rest)], data.data[len(rest) : kept] = rest, self._cut_off
+        stop = kept + self._stream.read_into(data[kept:size].data)
+        self.has_ended = stop < size
+        if self._is_text and self.is_complete:
             data[stop] = LF
             stop += 1
-        data = data[: stop + PADDING].copy() if 2 * stop < size else data[: stop + PADDING]
+        elif self._is_text:
+            self._cut_off = _partial_character(data[:stop])
+            stop -= len(self._cut_off)
+        data = data[: stop + PADDING]
         data[stop:] = 0
+        return (data.copy() if 2 * stop < size else data), stop
+
+
+def read_records(stream: Stream, layout: Layout, batch_bytes: int) -> Iterator[Records]:
+    """Batches of whole records, each valid for as long as it is kept. Damage is raised after the last good one."""
+    if layout.format == "bam":
+        _skip_bam_header(stream)
+    chunks, rest = _Chunks(stream, batch_bytes, is_text=layout.format != "bam"), np.empty(0, np.uint8)
+    fields = len(layout.columns)
+    row_bytes = 32 * fields  # a guess from below, to size the spans
+    while not chunks.has_ended:
+        data, stop = chunks.after(rest)
         at, problem = 0, FULL
         while problem == FULL:
-            first = at
-            spans = np.empty((len(layout.columns), 2, (stop - at) // row_bytes + 16), np.int64)
-            records, at, problem = _scan(layout, data, at, stop, spans, is_last)
+            first, rows = at, min((stop - at) // row_bytes, _MOST_SPANS // fields) + 16
+            spans = np.empty((fields, 2, rows), np.int64)
+            records, at, problem = _scan(layout, data, at, stop, spans, chunks.is_complete)
             if len(records):
-                row_bytes = max(7 * (at - first) // (8 * len(records)), 16 * len(layout.columns))
+                row_bytes = max(7 * (at - first) // (8 * len(records)), 16 * fields)
                 yield records
         if problem != UNFINISHED:
             raise DamageError(CAUSES[problem])
-        if stop - at + len(cut_off) > MAX_RECORD_BYTES:
-            raise record_too_long()
-        rest = data[at:stop].tobytes() + cut_off
+        rest = data[at:stop]
     if stream.damage:
         raise stream.damage
     if _is_unfinished(layout, rest):
@@ -108,7 +132,7 @@ def _scan(layout: Layout, data: Bytes, at: int, stop: int, spans: Array, is_last
     elif layout.format == "bam":
         text = np.empty(2 * (stop - at), np.uint8)
         rows, at, problem = scanners.scan_bam(data, at, stop, spans, text)
-        data = text[: spans[-1, :, rows - 1].sum() if rows else 0]
+        data = text[: spans[-1, :, rows - 1].sum()] if rows else np.empty(0, np.uint8)
     else:
         rows, at, problem = scanners.scan_delimited(data, at, stop, spans, ord(layout.delimiter), layout.wanted)
         return _tidy_table(layout, Records(data, spans[:, :, :rows])), at, problem
@@ -116,25 +140,26 @@ def _scan(layout: Layout, data: Bytes, at: int, stop: int, spans: Array, is_last
 
 
 def _tidy_table(layout: Layout, records: Records) -> Records:
-    """Drop the headers that joined files repeat, and the spaces in pasted sequences."""
+    """Drop the spaces in pasted sequences, and the headers that joined files repeat."""
     data, spans = records.data, records.spans
-    if layout.header:
-        rows = np.arange(len(records))
-        for (starts, lengths), title in zip(spans, map(str.encode, layout.header), strict=True):
-            rows = rows[lengths[rows] == len(title)]
-            cells = data[starts[rows, None] + np.arange(len(title))]
-            rows = rows[(cells == np.frombuffer(title, np.uint8)).all(axis=1)]
-        if len(rows):
-            spans = np.ascontiguousarray(np.delete(spans, rows, axis=2))
+    starts, lengths = spans[layout.wanted]
+    title = layout.heading.encode()
     if layout.holds_dna or is_default(layout.columns[layout.wanted]):
-        squeeze_rows(data, spans[layout.wanted, START], spans[layout.wanted, LENGTH])
+        squeeze_rows(data, starts, lengths)
+        title = b"".join(title.split())
+    if title:
+        rows = np.flatnonzero(lengths == len(title))
+        for place, byte in enumerate(title):
+            rows = rows[data[starts[rows] + place] == byte]
+        if len(rows):
+            spans = np.delete(spans, rows, axis=2)
     return Records(data, spans)
 
 
-def _is_unfinished(layout: Layout, rest: bytes) -> bool:
+def _is_unfinished(layout: Layout, rest: Bytes) -> bool:
     """Whether a record was left at the end, and not just blank lines and comments."""
     if layout.format == "fastq":
-        return _RECORD_START.search(rest) is not None
+        return _RECORD_START.search(rest.data) is not None
     return layout.format in ("bam", "table") and len(rest) > 0
 
 
@@ -151,8 +176,8 @@ def _skip_bam_header(stream: Stream) -> None:
 
     number()  # the magic
     skip_text()
-    if (references := number()) > 1 << 24:
-        raise DamageError(f"its BAM header claims {references} references; the file is probably corrupt")
+    if (references := number()) > MAX_REFERENCES:
+        raise DamageError(f"its BAM header claims {references:,} references; the limit is {MAX_REFERENCES:,}")
     for _ in range(references):
         skip_text()
         number()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastdna.io.lines import (
+    BACKTICK,
     CR,
     HASH,
     LETTER_A,
@@ -247,7 +248,7 @@ def _cell_text(data: Bytes, start: int, end: int) -> tuple[int, int]:
 
 @kernel
 def scan_delimited(data: Bytes, at: int, stop: int, spans: Array, delimiter: int, wanted: int) -> Outcome:
-    """CSV or TSV. Rows may lack the cells after column `wanted`. Empty rows and '#' comments are skipped."""
+    """CSV or TSV. Rows may lack the cells after column `wanted`. Empty rows and comments are skipped."""
     columns, row = len(spans), 0
     while row < spans.shape[2]:
         cursor, cells, filled, problem = at, 0, 0, FULL
@@ -264,7 +265,9 @@ def scan_delimited(data: Bytes, at: int, stop: int, spans: Array, delimiter: int
             cursor += 1
         if not is_break(data[cursor]):
             return row, at, _problem(data, cursor, stop, QUOTES)
-        if filled and not (data[at] == HASH and (cells != columns or filled == 1)):
+        is_remark = data[at] == HASH and (cells != columns or filled == 1)
+        is_fence = filled == 1 and load_u32(data, at) & 0xFFFFFF == BACKTICK * 0x010101
+        if filled and not is_remark and not is_fence:
             if cells <= wanted or problem != FULL:
                 return row, at, TOO_FEW if cells <= wanted else problem
             for column in range(columns):

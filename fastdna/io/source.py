@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fastdna.errors import InputError
 
-MAX_RECORD_BYTES = 64 << 20
+MAX_RECORD_BYTES = 32 << 20
 """The most that one record may take once decompressed, name and qualities included."""
 
 

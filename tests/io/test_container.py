@@ -2,7 +2,9 @@ import hashlib
 import io
 import os
 import random
+import struct
 import zipfile
+import zlib
 from contextlib import suppress
 
 import pytest
@@ -33,6 +35,18 @@ def packed(folder):
     return file.getvalue()
 
 
+def by_the_book(entries, programs=()):
+    """The archive of small entries with UTF-8 names, from the specification."""
+    body = directory = b""
+    for name, content in sorted(entries.items()):
+        size, mode = len(content), 0o40755 if name.endswith(b"/") else 0o100755 if name in programs else 0o100644
+        fields = struct.pack("<5H3I2H", 20, 0x800, 0, 0, 0x21, zlib.crc32(content), size, size, len(name), 0)
+        directory += b"PK\1\2\x2d\3" + fields + bytes(6) + struct.pack("<II", mode << 16, len(body)) + name
+        body += b"PK\3\4" + fields + name + content
+    ending = struct.pack("<4x2H2I2x", len(entries), len(entries), len(directory), len(body))
+    return body + directory + b"PK\5\6" + ending
+
+
 def tree(root):
     return {
         path.relative_to(root): path.is_file() and (path.read_bytes(), path.stat().st_mode & 0o100)
@@ -50,6 +64,7 @@ def test_a_folder_comes_back_exactly(folder, tmp_path, monkeypatch, wide_from):
     unpack_folder(io.BytesIO(archive), tmp_path / "out")
     assert tree(tmp_path / "out") == tree(folder)
     assert packed(tmp_path / "out") == archive
+    assert zipfile.ZipFile(io.BytesIO(archive)).read("z") == b"z" * 99
 
 
 def test_the_bytes_are_pinned(folder):
@@ -88,6 +103,47 @@ def test_no_name_leads_outside(tmp_path, name):
     assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] in ([], [b"first"])
 
 
+@pytest.mark.parametrize("name", [b"../x", b"/x", b"a/../../x", b"", b"a//x", b"a\0", b"a/" * 201, b"a/./", b"../"])
+def test_a_well_formed_archive_with_an_unsafe_name_makes_nothing(tmp_path, name):
+    with pytest.raises(InputError, match="unsafe name"):
+        unpack_folder(io.BytesIO(by_the_book({b"!first": b"1", name: b""})), tmp_path / "out")
+    assert list(tmp_path.rglob("*")) == [tmp_path / "out"]
+
+
+def test_a_name_cannot_be_both_file_and_folder(tmp_path):
+    with pytest.raises(InputError, match="another stored name"):
+        unpack_folder(io.BytesIO(by_the_book({b"a": b"1", b"a/b": b"2"})), tmp_path / "out")
+
+
+def test_bombs_make_nothing(tmp_path):
+    deflated = io.BytesIO()
+    with zipfile.ZipFile(deflated, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("zeros", bytes(1 << 20))
+    honest = by_the_book({b"a": b"12345"})
+    overlapping = honest[:-22] + honest[36:-22] * 9 + honest[-22:]
+    boasting = honest.replace(struct.pack("<II", 5, 5), struct.pack("<II", 1 << 31, 1 << 31))
+    for bomb in (deflated.getvalue(), overlapping, boasting):
+        with pytest.raises(InputError, match="damaged"):
+            unpack_folder(io.BytesIO(bomb), tmp_path / "out")
+    assert os.listdir(tmp_path / "out") == []
+
+
+def test_a_name_like_the_end_of_an_archive_comes_back(tmp_path):
+    name = b"PK\6\7" + b"x" * 16
+    unpack_folder(io.BytesIO(by_the_book({name: b"1"})), tmp_path / "out")
+    assert os.listdir(os.fsencode(tmp_path / "out")) == [name]
+
+
+def test_the_bytes_are_as_specified(folder):
+    entries = {os.fsencode(path): value[0] for path, value in tree(folder).items() if value}
+    assert packed(folder) == by_the_book(entries | {"année=2024/empty/".encode(): b""}, programs=[b".run"])
+
+
+def test_an_unreadable_folder_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"absent/?: No such file"):
+        packed(tmp_path / "absent")
+
+
 def test_a_target_with_anything_in_it_is_refused(folder):
     with pytest.raises(FastDNAError, match="not empty"):
         unpack_folder(io.BytesIO(packed(folder)), folder)
@@ -109,5 +165,5 @@ def test_fuzzed_archives_give_an_error_or_only_true_files(folder, tmp_path, roun
             refused += 1
         else:
             assert {path: value and value[0] for path, value in tree(target).items()} == truth
-    assert refused > 100 * rounds
+    assert refused > 280 * rounds
     assert len(os.listdir(tmp_path / "out")) == 300 * rounds

@@ -2,6 +2,7 @@ import hashlib
 import io
 import random
 import struct
+import tracemalloc
 import zlib
 
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pytest
 
 from fastdna.errors import InputError
 from fastdna.io import frames
+from fastdna.io.compression import zstd_module
 from fastdna.io.frames import FRAME_BYTES, compress, decompress, salvage
 
 SALT = b"12345678"
@@ -45,6 +47,34 @@ def test_wrong_sizes_are_refused_without_writing_more(claimed, size):
     with pytest.raises(InputError):
         decompress(io.BytesIO(header(0, claimed, packed) + packed), target, SALT, size)
     assert target.getvalue() == b""
+
+
+def test_fuzzed_zstd_under_a_true_header_gives_its_size_or_nothing(rounds):
+    random_, content = random.Random(0), b"".join(b"%d," % number**2 for number in range(900))
+    intact, refused = compressed(content)[36:], 0
+    for _ in range(300 * rounds):
+        packed, target, at = bytearray(intact), io.BytesIO(), random_.choice([12, len(intact)])
+        at = random_.randrange(at)
+        packed[at : at + random_.choice([0, 1, 1, 9])] = random_.randbytes(random_.choice([0, 1, 1, 4]))
+        try:
+            decompress(io.BytesIO(header(0, len(content), packed) + packed), target, SALT, len(content), threads=1)
+        except InputError:
+            refused += 1
+            assert target.tell() == 0
+        else:
+            assert target.tell() == len(content)
+    assert refused > 100 * rounds
+
+
+def test_a_bomb_is_refused_without_being_expanded():
+    compressor = zstd_module().ZstdCompressor(1)
+    packed = b"".join(compressor.compress(bytes(1 << 20)) for _ in range(256)) + compressor.flush()
+    tracemalloc.start()
+    with pytest.raises(InputError, match="byte 0"):
+        decompress(io.BytesIO(header(0, FRAME_BYTES, packed) + packed), io.BytesIO(), SALT, 1 << 50, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * FRAME_BYTES
 
 
 def test_frames_inside_the_content_are_not_taken_for_ours(rng):

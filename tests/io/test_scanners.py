@@ -1,0 +1,132 @@
+"""The scanners beside their slow twins, and every reader on mangled files."""
+
+import os
+import random
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from fastdna.errors import InputError
+from fastdna.io.detection import Layout
+from fastdna.io.inputs import find_inputs, split_source
+from fastdna.io.reading import read_tables
+from fastdna.io.records import read_records
+from fastdna.io.source import DamageError
+from fastdna.io.streams import Stream
+from tests.io import specimens
+from tests.io.specimens import BAM_HEADER, COMPRESSORS, FORMATS, bam_record, random_reads, read_until_damage
+from tests.twins import scanners as twins
+
+BLANKS = [blank.encode() for blank in " \t\x1a\xa0\ufeff\u200b\u202f"]
+SPLINTERS = [
+    *BLANKS,
+    *(bytes([byte]) for byte in b'\n\n\r@+>#;`"",,\'=-AN\0\1\x7f\xc2\xe2\xff'),
+    *(b"\r\n", b"\n\n", b"\n+\n", b"\n #", b"\n```\n", b'""', b"'=", b"\xe2\x80", b"\xff" * 4, b""),
+]
+
+
+def mangled(data, choice):
+    data = bytearray(data)
+    for _ in range(choice.choice([0, 1, 1, 2, 3, 8])):
+        at = choice.randint(0, len(data))
+        at = choice.choice([at, at, data.find(b"\n", at) + 1, max(0, data.find(b"\n", at))])
+        repeated = data[choice.randint(0, at) : at][-200:]
+        data[at : at + choice.choice([0, 0, 0, 1, 1, 4, 70])] = choice.choice([*SPLINTERS, repeated])
+    return bytes(data[: choice.choice([None, None, None, choice.randint(0, len(data))])])
+
+
+def outcome(records, failure):
+    found = []
+    try:
+        for record in records:
+            found.append(tuple(record))
+    except failure:
+        return found, "damaged"
+    return found, "whole"
+
+
+def scanned(data, layout, batch_bytes):
+    for records in read_records(Stream(iter([data])), layout, batch_bytes):
+        fields = [records.field(index) for index in range(len(layout.columns))]
+        for field in fields:
+            field.check()
+        yield from zip(*([cell.encode("latin-1") for cell in field.to_strings()] for field in fields), strict=True)
+
+
+def table_case(delimiter, columns, wanted):
+    def make(reads, choice):
+        cells = ["{1}", '"{1}"', "r{0}", "", '"a,""b""\n"', "'=1"]
+        return specimens.csv(reads, delimiter.join(choice.choices(cells, k=columns)), "")
+
+    layout = Layout("table", 0, tuple("abc"[:columns]), wanted, delimiter, holds_dna=False)
+    return layout, make, lambda data: twins.delimited(data, delimiter.encode(), columns, wanted)
+
+
+CASES = {
+    "fastq": (
+        Layout("fastq", 0, ("name", "sequence", "quality"), 1),
+        lambda reads, choice: specimens.fastq(reads, choice.choice([None, None, 1, 9, 64])),
+        twins.fastq,
+    ),
+    "fasta": (
+        Layout("fasta", 0, ("name", "sequence"), 1),
+        lambda reads, choice: specimens.fasta(reads, choice.choice([None, 1, 9, 64])),
+        twins.fasta,
+    ),
+    "text": (Layout("text", 0, ("sequence",)), lambda reads, _: specimens.text(reads), twins.text),
+    "csv": table_case(",", 3, 1),
+    "tsv": table_case("\t", 2, 0),
+    "one column": table_case(",", 1, 0),
+    "bam": (
+        Layout("bam", 0, ("name", "sequence", "quality"), 1),
+        lambda reads, choice: b"".join(bam_record("r", read, choice.choice([4, 4, 16, 256, 2048])) for read in reads),
+        twins.bam,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_fuzzed_scanners_agree_with_their_twins(case, rounds):
+    (layout, make, twin), choice, endings = CASES[case], random.Random(0), set()
+    for trial in range(400 * rounds):
+        reads = random_reads(choice.choice([1, 4, 40]), 0, choice.choice([3, 20, 140]), trial)
+        data = mangled(make(reads, choice), choice)
+        expected = outcome(twin(data), twins.Damaged)
+        endings.add(expected[1])
+        for batch_bytes in (choice.randint(1, 300), 1 << 16):
+            found = outcome(scanned(BAM_HEADER + data if case == "bam" else data, layout, batch_bytes), DamageError)
+            assert found == expected, (data, batch_bytes)
+    assert endings == {"damaged", "whole"}
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_fuzzed_files_give_reads_or_a_message(saved, format, rounds):
+    choice, refused = random.Random(0), 0
+    for trial in range(60 * rounds):
+        data = mangled(FORMATS[format](random_reads(choice.choice([1, 3, 8]), 10, 70, trial)), choice)
+        if trial % 4 == 0:
+            data = mangled(choice.choice(list(COMPRESSORS.values()))(data), choice)
+        path = saved(data)
+        reads, damage = read_until_damage(path)
+        assert damage is None or damage.startswith(f"{path}: "), data
+        refused += damage is not None
+        with suppress(InputError):
+            find_inputs(path.parent)
+        source = find_inputs(path).sources[0]
+        parts = split_source(source, 100)
+        if damage is None:
+            assert [read for part in parts for read in read_until_damage(part)[0]] == reads, data
+        with suppress(InputError):
+            for batch in read_tables(source):
+                batch.validate(full=format not in ("parquet", "arrow", "arrow stream"))
+    assert refused
+
+
+def test_no_scanner_or_writer_leaves_its_buffers():
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
+    writing = os.path.join(os.path.dirname(__file__), "test_writing.py")
+    command = ["-m", "pytest", "-qx", "-p", "no:cacheprovider", __file__, writing, "-k", "twins or reads_back"]
+    result = subprocess.run([sys.executable, *command], env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-3000:]
