@@ -12,6 +12,9 @@ from fastdna.kernels.jit import Array, Bytes, frozen
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import run_slices
 
+_GRAIN_SYMBOLS = 1 << 21
+_PART_ROWS = 1 << 15
+
 
 class Status(IntEnum):
     """What happened to a read."""
@@ -85,30 +88,41 @@ class Code(ABC):
         strands = np.empty((len(messages), self.n), np.uint8)
 
         def encode_slice(rows: slice) -> None:
-            self._refuse_padding(messages[rows], rows.start)
-            self._encode_rows(messages[rows], strands[rows])
+            last_bytes = self._encode_rows(messages[rows], strands[rows])
+            self._refuse_padding(messages[rows], rows.start, last_bytes)
 
-        run_slices(encode_slice, len(messages), threads)
+        run_slices(encode_slice, len(messages), threads, self._grain)
         return strands
 
     def decode(self, reads: Bytes | Sequences, lengths: Array | None = None, *, threads: int | None = None) -> Decoded:
         """Correct trimmed, oriented reads: a (rows, width) matrix with the `lengths` of its rows, or `Sequences`."""
-        batch = checked_reads(reads, lengths)
+        batch = _checked_batch(reads, lengths)
         result = Decoded.empty(len(batch), self.message_bytes)
-        run_slices(lambda rows: self._decode_rows(batch[rows], result[rows]), len(batch), threads)
+
+        def decode_slice(rows: slice) -> None:
+            for start in range(rows.start, rows.stop, _PART_ROWS):
+                part = slice(start, min(start + _PART_ROWS, rows.stop))
+                self._decode_rows(batch[part], result[part])
+
+        run_slices(decode_slice, len(batch), threads, self._grain)
         return result
 
+    @property
+    def _grain(self) -> int:
+        """The fewest rows that repay starting a thread, in whole tiles."""
+        return 64 * (1 + _GRAIN_SYMBOLS // 64 // self.n)
+
     @abstractmethod
-    def _encode_rows(self, messages: Bytes, strands: Bytes) -> None:
-        """Fill `strands`, on the calling thread."""
+    def _encode_rows(self, messages: Bytes, strands: Bytes) -> int | None:
+        """Fill `strands`, on the calling thread. Returning the OR of all rows' last bytes saves a pass over them."""
 
     @abstractmethod
     def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
         """Fill every field of `result`, on the calling thread."""
 
-    def _refuse_padding(self, messages: Bytes, first_row: int) -> None:
+    def _refuse_padding(self, messages: Bytes, first_row: int, last_bytes: int | None) -> None:
         padding = (1 << (-self.message_bits % 8)) - 1
-        if padding and np.bitwise_or.reduce(messages[:, -1]) & padding:
+        if padding and (np.bitwise_or.reduce(messages[:, -1]) if last_bytes is None else last_bytes) & padding:
             row = first_row + int(np.flatnonzero(messages[:, -1] & padding)[0])
             raise ValueError(
                 f"messages hold {self.message_bits} bits, so the last {padding.bit_length()} bits of a row are "
@@ -136,8 +150,29 @@ def checked_matrix(name: str, matrix: Any, width: int | None = None) -> Bytes:
     return frozen(matrix)
 
 
+class _Matrix:
+    """Gives up to _PART_ROWS rows at a time as `Sequences`. A start for every row would add a sixth to a decode."""
+
+    def __init__(self, matrix: Bytes, lengths: Array | None) -> None:
+        self.matrix, self.lengths = matrix, lengths
+        self._part = Sequences.from_matrix(matrix[:_PART_ROWS])
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def __getitem__(self, rows: slice) -> Sequences:
+        count = rows.stop - rows.start
+        lengths = self._part.lengths[:count] if self.lengths is None else self.lengths[rows]
+        return Sequences(self.matrix[rows.start :].reshape(-1), self._part.starts[:count], lengths)
+
+
 def checked_reads(reads: Any, lengths: Any = None) -> Sequences:
     """A matrix with its row lengths, or a ragged batch, as a batch whose rows all lie inside its buffer."""
+    batch = _checked_batch(reads, lengths)
+    return batch if isinstance(batch, Sequences) else Sequences.from_matrix(batch.matrix, batch.lengths)
+
+
+def _checked_batch(reads: Any, lengths: Any) -> Sequences | _Matrix:
     if isinstance(reads, Sequences):
         if lengths is not None:
             raise ValueError("lengths go with a matrix of reads; Sequences carry their own")
@@ -154,4 +189,4 @@ def checked_reads(reads: Any, lengths: Any = None) -> Sequences:
         if rows and (lengths.min() < 0 or lengths.max() > width):
             row = int(np.flatnonzero((lengths < 0) | (lengths > width))[0])
             raise ValueError(f"lengths must be from 0 to the width, {width}, but row {row} has {lengths[row]}")
-    return Sequences.from_matrix(matrix, lengths)
+    return _Matrix(matrix, lengths)

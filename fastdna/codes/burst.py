@@ -71,7 +71,7 @@ def _encode(
     rows, _, scratch = _workspace(tile.spare, count, words)
     top, unlimited, limited = nth(rows, 0, words), nth(rows, count, words), nth(scratch, 0, words)
     for first in range(0, len(messages), LANES):
-        load_messages(tile.message, messages, first)
+        load_messages(tile, messages, first)
         move_bits(tile.message, rows, place)
         limit_runs(unlimited, limited, nth(scratch, 1, words), grid.limited_bits, grid.pointer_bits)
         move_bits(limited, top, moves.limited_to_row)
@@ -79,7 +79,7 @@ def _encode(
         for i in range(1, count):
             add_svt_checks(nth(rows, i, words), grid.svt)
         move_bits(rows, tile.word, moves.rows_to_planes)
-        store_strands(tile.word, shape, strands, first)
+        store_strands(tile, shape, strands, first)
 
 
 @kernel

@@ -22,14 +22,14 @@ def _encode(messages: Bytes, strands: Bytes, memory: Array, shape: Shape, place:
     tile, n = open_tile(memory, shape), shape.n
     upper, lower = nth(tile.word, 0, shape.words), nth(tile.word, 1, shape.words)
     for first in range(0, len(messages), LANES):
-        load_messages(tile.message, messages, first)
+        load_messages(tile, messages, first)
         k = knuth_index(tile.message, n)
         flip_prefix(tile.message, upper, n, k)
         swap_number(tile.message, 2 * n - 3 * t - 2, t + 1, weight_and_syndrome(upper, 2 * n)[1])
         swap_number(tile.message, 2 * n - 2 * t - 1, t, k)
         move_bits(tile.message, lower, place)
         add_checks(lower, n, 2 * n, a)
-        store_strands(tile.word, shape, strands, first)
+        store_strands(tile, shape, strands, first)
 
 
 @kernel

@@ -76,11 +76,11 @@ def correct(read: Plane, word: Plane, n: int, modulus: int, a: Lanes, excess: La
 def _encode(messages: Bytes, strands: Bytes, memory: Array, shape: Shape, place: Array, modulus: int, a: int) -> None:
     tile = open_tile(memory, shape)
     for first in range(0, len(messages), LANES):
-        load_messages(tile.message, messages, first)
+        load_messages(tile, messages, first)
         move_bits(tile.message, tile.word, place)
         for k in range(shape.planes):
             add_checks(nth(tile.word, k, shape.words), shape.n, modulus, a)
-        store_strands(tile.word, shape, strands, first)
+        store_strands(tile, shape, strands, first)
 
 
 @kernel

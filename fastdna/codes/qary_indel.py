@@ -22,7 +22,7 @@ def _encode(messages: Bytes, strands: Bytes, memory: Array, shape: Shape, place:
     tile, n, words, last = open_tile(memory, shape), shape.n, shape.words, shape.planes - 1
     bits, images = section(tile.spare, 0, 2 * words), section(tile.spare, 2 * words, shape.planes * words)
     for first in range(0, len(messages), LANES):
-        load_messages(tile.message, messages, first)
+        load_messages(tile, messages, first)
         move_bits(tile.message, images, place)
         for pair in range(shape.planes >> 1):
             add_checks(nth(images, pair, 2 * words), 2 * n, 4 * n, syndrome)
@@ -31,7 +31,7 @@ def _encode(messages: Bytes, strands: Bytes, memory: Array, shape: Shape, place:
         if shape.planes & 1:
             add_checks(nth(images, last, words), n, n + 1, 0)
             copy_plane(nth(images, last, words), nth(tile.word, last, words))
-        store_strands(tile.word, shape, strands, first)
+        store_strands(tile, shape, strands, first)
 
 
 @kernel

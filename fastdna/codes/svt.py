@@ -79,10 +79,10 @@ def correct_svt(
 def _encode(messages: Bytes, strands: Bytes, memory: Array, shape: Shape, place: Array, svt: SVTClass) -> None:
     tile = open_tile(memory, shape)
     for first in range(0, len(messages), LANES):
-        load_messages(tile.message, messages, first)
+        load_messages(tile, messages, first)
         move_bits(tile.message, tile.word, place)
         add_svt_checks(tile.word, svt)
-        store_strands(tile.word, shape, strands, first)
+        store_strands(tile, shape, strands, first)
 
 
 @kernel

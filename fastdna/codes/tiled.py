@@ -16,8 +16,8 @@ from fastdna.kernels.lanes import Lanes, lanes
 from fastdna.kernels.moves import plan_moves
 from fastdna.kernels.planes import NOWHERE, aligned_at_end, nth
 from fastdna.kernels.sequences import Sequences
-from fastdna.kernels.tiles import Shape, Tile, allocate_tile, store_messages, store_numbers
-from fastdna.kernels.vectors import maximum, where
+from fastdna.kernels.tiles import Shape, Tile, allocate_tile, last_bytes, store_messages, store_numbers
+from fastdna.kernels.vectors import maximum, top_bits, where
 
 CLEAN, SUBSTITUTION, DELETION, INSERTION, FAILED = map(int, Status)
 
@@ -45,7 +45,7 @@ class TiledCode(Code):
 
     def _lay_out(self, n: int, planes: int, message_bits: int, reach: int = 1) -> None:
         self.n, self.q, self.message_bits = n, 1 << planes, message_bits
-        self._shape = Shape.of(n, planes, dna=self.dna, reach=reach, message_bytes=self.message_bytes)
+        self._shape = Shape.of(n, planes, dna=self.dna, reach=reach)
 
     def _plan_message(self, positions: Array, words: int, first_bit: int = 0) -> None:
         """Plan the moves of the message, from `first_bit` on, to these positions in a plane of `words`, and back."""
@@ -53,14 +53,28 @@ class TiledCode(Code):
         self._place = plan_moves(bits, positions, words)
         self._extract = plan_moves(positions, bits, (first_bit + len(positions) + 31) // 32)
 
-    def _encode_rows(self, messages: Bytes, strands: Bytes) -> None:
+    def _encode_rows(self, messages: Bytes, strands: Bytes) -> int:
         memory = allocate_tile(self._shape, self._spare_words)
         self._encoder(messages, strands, memory, self._shape, self._place, *self._settings)
+        return last_bytes(memory)
 
     def _decode_rows(self, reads: Sequences, result: Decoded, *row_settings: Array) -> None:
         memory = allocate_tile(self._shape, self._spare_words)
         rows = (reads.data, reads.starts, reads.lengths), (result.messages, result.status, result.position)
         self._decoder(*rows, memory, self._shape, self._extract, *self._settings, *row_settings)
+
+
+@step
+def _all_as_read(tile: Tile, shape: Shape, excess: Lanes) -> bool:
+    """Whether every codeword of the tile equals its read."""
+    if top_bits(excess != 0):
+        return False
+    difference = lanes(0)
+    for w in range(len(tile.word)):
+        difference |= tile.word[w] ^ tile.read[w]
+    for w in range(shape.words):
+        difference |= tile.invalid[w]
+    return not top_bits(difference != 0)
 
 
 @step
@@ -83,7 +97,10 @@ def report(
     tile: Tile, shape: Shape, excess: Lanes, valid: Lanes, substitutions: bool, results: Results, first: int
 ) -> None:
     """Write the results of the lanes whose `tile.word` is `valid` and within one edit of the read. The rest fail."""
-    head, tail = _agreement(tile, shape, excess)
+    if _all_as_read(tile, shape, excess):
+        head, tail = lanes(NOWHERE), lanes(0)
+    else:
+        head, tail = _agreement(tile, shape, excess)
     # The leftmost edit ends where the agreement with the read's end begins. All before it must agree too.
     position = where(excess == 0, tail - 1, maximum(where(excess < 0, tail + excess, tail), 0))
     same_length = where(tail == 0, CLEAN, SUBSTITUTION if substitutions else FAILED)

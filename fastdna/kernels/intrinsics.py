@@ -11,10 +11,13 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from fastdna.kernels.vectors import VectorType, as_vector, call_llvm, constant, repeated
+from fastdna.kernels.vectors import VectorType, as_vector, call_llvm, constant, repeated, shuffled
 
 VECTOR_BYTES = 32
 BYTE_VECTOR = VectorType(types.uint8, VECTOR_BYTES)
+LINE_BYTES = 64
+LINE = VectorType(types.uint8, LINE_BYTES)
+"""A vector the size of a cache line."""
 _INDEX = ir.IntType(64)
 
 
@@ -43,11 +46,11 @@ byte_swap = _bit_operation("bswap", counts=False)
 reverse_bits = _bit_operation("bitreverse", counts=False)
 
 
-def _is_buffer(array: Any) -> bool:
+def is_buffer(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.uint8 and array.layout == "C"
 
 
-def _locate(context: Any, builder: Any, signature: Any, values: Any, checked_bytes: int = 0) -> tuple[Any, Any]:
+def locate(context: Any, builder: Any, signature: Any, values: Any, checked_bytes: int = 0) -> tuple[Any, Any]:
     """The address of array[offset], and the number of bytes from there to the array's end."""
     array, offset = context.make_array(signature.args[0])(context, builder, values[0]), values[1]
     if checked_bytes and context.enable_boundscheck:
@@ -63,10 +66,10 @@ def _size(kind: Any) -> int:
 def _load(kind: Any) -> Any:
     def load(typing: Any, array: Any, offset: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            address, _ = _locate(context, builder, signature, values, _size(kind))
+            address, _ = locate(context, builder, signature, values, _size(kind))
             return builder.load(builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=1)
 
-        return (kind(array, types.int64), emit) if _is_buffer(array) else None
+        return (kind(array, types.int64), emit) if is_buffer(array) else None
 
     return intrinsic(load)
 
@@ -74,10 +77,10 @@ def _load(kind: Any) -> Any:
 def _store(kind: Any) -> Any:
     def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            address, _ = _locate(context, builder, signature, values, _size(kind))
+            address, _ = locate(context, builder, signature, values, _size(kind))
             builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=1)
 
-        return (types.void(array, types.int64, kind), emit) if _is_buffer(array) and array.mutable else None
+        return (types.void(array, types.int64, kind), emit) if is_buffer(array) and array.mutable else None
 
     return intrinsic(store)
 
@@ -91,39 +94,44 @@ def _copy_remainder(builder: Any, target: Any, source: Any, room: Any) -> None:
     cgutils.raw_memcpy(builder, target, source, call_llvm(builder, "smax", _INDEX, room, _INDEX(0)), 1)
 
 
-def _locate_clipped(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
-    """As `_locate`, with a branch on whether a whole vector fits."""
-    address, room = _locate(context, builder, signature, values)
-    branch = builder.if_else(builder.icmp_signed(">=", room, _INDEX(VECTOR_BYTES)), likely=True)
-    return builder.bitcast(address, BYTE_VECTOR.llvm.as_pointer()), room, branch
+def _locate_clipped(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> tuple[Any, Any, Any]:
+    """As `locate`, with a branch on whether a whole vector fits."""
+    address, room = locate(context, builder, signature, values)
+    branch = builder.if_else(builder.icmp_signed(">=", room, _INDEX(kind.count)), likely=True)
+    return builder.bitcast(address, kind.llvm.as_pointer()), room, branch
 
 
-@intrinsic
-def load_clipped(typing: Any, array: Any, offset: Any) -> Any:
-    """The vector at `offset` >= 0, with zeros for any bytes past the array's end."""
+def _load_clipped(kind: VectorType) -> Any:
+    def load(typing: Any, array: Any, offset: Any) -> Any:
+        """The vector at `offset` >= 0, with zeros for any bytes past the array's end."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result, staged = (cgutils.alloca_once(builder, BYTE_VECTOR.llvm) for _ in range(2))
-        address, room, branch = _locate_clipped(context, builder, signature, values)
-        with branch as (whole, part):
-            with whole:
-                builder.store(builder.load(address, align=1), result)
-            with part:
-                builder.store(constant(BYTE_VECTOR.llvm, 0), staged)
-                _copy_remainder(builder, staged, address, room)
-                builder.store(builder.load(staged), result)
-        return builder.load(result)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            result, staged = (cgutils.alloca_once(builder, kind.llvm) for _ in range(2))
+            address, room, branch = _locate_clipped(context, builder, signature, values, kind)
+            with branch as (whole, part):
+                with whole:
+                    builder.store(builder.load(address, align=1), result)
+                with part:
+                    builder.store(constant(kind.llvm, 0), staged)
+                    _copy_remainder(builder, staged, address, room)
+                    builder.store(builder.load(staged), result)
+            return builder.load(result)
 
-    return (BYTE_VECTOR(array, types.int64), emit) if _is_buffer(array) else None
+        return (kind(array, types.int64), emit) if is_buffer(array) else None
+
+    return intrinsic(load)
+
+
+load_clipped, load_line_clipped = _load_clipped(BYTE_VECTOR), _load_clipped(LINE)
 
 
 @intrinsic
 def store_clipped(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """Store as much of a vector at `offset` >= 0 as lies inside the array."""
+    """Store as much of a vector of bytes at `offset` >= 0 as lies inside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        staged = cgutils.alloca_once(builder, BYTE_VECTOR.llvm)
-        address, room, branch = _locate_clipped(context, builder, signature, values)
+        staged = cgutils.alloca_once(builder, vector.llvm)
+        address, room, branch = _locate_clipped(context, builder, signature, values, vector)
         with branch as (whole, part):
             with whole:
                 builder.store(values[2], address, align=1)
@@ -131,7 +139,8 @@ def store_clipped(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
                 builder.store(values[2], staged)
                 _copy_remainder(builder, address, staged, room)
 
-    return (types.void(array, types.int64, BYTE_VECTOR), emit) if _is_buffer(array) and array.mutable else None
+    fits = is_buffer(array) and array.mutable and vector in (BYTE_VECTOR, LINE)
+    return (types.void(array, types.int64, vector), emit) if fits else None
 
 
 @intrinsic
@@ -139,12 +148,12 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Ask for the cache line of array[offset]. Any offset is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, _ = _locate(context, builder, signature, values)
+        address, _ = locate(context, builder, signature, values)
         options = [cgutils.int32_t(option) for option in (0, 3, 1)]  # to read, into every level, as data
         shape = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         builder.call(cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0"), [address, *options])
 
-    return (types.void(array, types.int64), emit) if _is_buffer(array) else None
+    return (types.void(array, types.int64), emit) if is_buffer(array) else None
 
 
 @intrinsic
@@ -158,16 +167,23 @@ def equal_mask(typing: Any, vector: Any, other: Any) -> Any:
     return (types.uint64(vector, other), emit) if vector == BYTE_VECTOR else None
 
 
-@intrinsic
-def spread_bits(typing: Any, bits: Any) -> Any:
-    """The mask whose byte i is set where bit i of `bits` is: the inverse of `top_bits`."""
+def _spread(kind: VectorType, bits_type: Any) -> Any:
+    def spread(typing: Any, bits: Any) -> Any:
+        """The mask whose byte i is set where bit i of `bits` is: the inverse of `top_bits`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Spelt out, because LLVM takes a vector of single bits apart where the CPU has no mask registers.
-        copies = builder.bitcast(repeated(builder, values[0], VECTOR_BYTES // 4), BYTE_VECTOR.llvm)
-        sources = [i // 8 + i // 16 * 16 for i in range(VECTOR_BYTES)]  # each half draws on its own copy
-        spread = builder.shuffle_vector(copies, copies, ir.VectorType(cgutils.int32_t, VECTOR_BYTES)(sources))
-        own_bit = BYTE_VECTOR.llvm([1 << i % 8 for i in range(VECTOR_BYTES)])
-        return builder.sext(builder.icmp_unsigned("==", builder.and_(spread, own_bit), own_bit), BYTE_VECTOR.llvm)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if "+avx512bw" in context.codegen().magic_tuple()[2].split(","):
+                return builder.sext(builder.bitcast(values[0], ir.VectorType(cgutils.bool_t, kind.count)), kind.llvm)
+            # Spelt out, because LLVM takes a vector of single bits apart where the CPU has no mask registers.
+            copies = builder.bitcast(repeated(builder, values[0], 8), kind.llvm)
+            # Each 16 bytes draw on their own copy.
+            spread = shuffled(builder, copies, copies, [i // 8 + i // 16 * 16 for i in range(kind.count)])
+            own_bit = kind.llvm([1 << i % 8 for i in range(kind.count)])
+            return builder.sext(builder.icmp_unsigned("==", builder.and_(spread, own_bit), own_bit), kind.llvm)
 
-    return BYTE_VECTOR(types.uint32), emit
+        return kind(bits_type), emit
+
+    return intrinsic(spread)
+
+
+spread_bits, spread_line = _spread(BYTE_VECTOR, types.uint32), _spread(LINE, types.uint64)

@@ -19,12 +19,13 @@ from numba.extending import intrinsic, models, register_model, type_callable
 from fastdna.kernels.jit import Array
 from fastdna.kernels.vectors import VectorType, constant, repeated
 
-LANES = 16
+LANES = 32
+"""More than one register holds, so that a step always has independent work to overlap."""
 Lanes = Any
 Plane = Any
 
-_LANES = VectorType(types.int32, LANES)
-_ALIGNMENT = 4 * LANES
+LANES_TYPE = VectorType(types.int32, LANES)
+_ALIGNMENT = 64
 
 
 class _PlaneType(types.Type):
@@ -32,7 +33,7 @@ class _PlaneType(types.Type):
         super().__init__("Plane")
 
 
-_PLANE = _PlaneType()
+PLANE_TYPE = _PlaneType()
 
 
 @register_model(_PlaneType)
@@ -52,13 +53,17 @@ def _plane(context: Any, builder: Any, data: Any, words: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, [data, words])
 
 
-def _check(context: Any, builder: Any, index: Any, limit: Any) -> None:
+def check_index(context: Any, builder: Any, index: Any, limit: Any) -> None:
     if context.enable_boundscheck:
         cgutils.do_boundscheck(context, builder, index, limit)
 
 
-def _word_address(builder: Any, plane: Any, word: Any) -> Any:
-    return builder.gep(builder.extract_value(plane, 0), [builder.mul(word, word.type(LANES))])
+def word_address(context: Any, builder: Any, plane: Any, first: Any, words: Any = 1) -> Any:
+    """The address of a plane's word `first`, from which the caller will use `words` words."""
+    limit = builder.add(builder.extract_value(plane, 1), first.type(1))
+    for index in (first, builder.add(first, first.type(words) if isinstance(words, int) else words)):
+        check_index(context, builder, index, limit)
+    return builder.gep(builder.extract_value(plane, 0), [builder.mul(first, first.type(LANES))])
 
 
 @intrinsic
@@ -67,7 +72,7 @@ def as_plane(typing: Any, memory: Any) -> Any:
         array = context.make_array(memory)(context, builder, values[0])
         return _plane(context, builder, array.data, builder.udiv(array.nitems, array.nitems.type(LANES)))
 
-    return (_PLANE(memory), emit) if memory == types.int32[::1] else None
+    return (PLANE_TYPE(memory), emit) if memory == types.int32[::1] else None
 
 
 @intrinsic
@@ -75,33 +80,28 @@ def section(typing: Any, plane: Any, first: Any, words: Any) -> Any:
     """The plane made of `words` words of another, from its word `first`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        limit = builder.add(builder.extract_value(values[0], 1), values[1].type(1))
-        for index in (values[1], builder.add(values[1], values[2])):
-            _check(context, builder, index, limit)
-        return _plane(context, builder, _word_address(builder, values[0], values[1]), values[2])
+        return _plane(context, builder, word_address(context, builder, *values), values[2])
 
-    return _PLANE(_PLANE, types.int64, types.int64), emit
+    return PLANE_TYPE(PLANE_TYPE, types.int64, types.int64), emit
 
 
 def _item_type(plane: Any, index: Any) -> Any:
-    return None if plane != _PLANE else _LANES if isinstance(index, types.Integer) else types.int32
+    return None if plane != PLANE_TYPE else LANES_TYPE if isinstance(index, types.Integer) else types.int32
 
 
 def _item_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     plane, index, kind = values[0], values[1], signature.args[1]
     if isinstance(kind, types.Integer):
         word = context.cast(builder, index, kind, types.int64)
-        _check(context, builder, word, builder.extract_value(plane, 1))
-        return builder.bitcast(_word_address(builder, plane, word), _LANES.llvm.as_pointer())
+        return builder.bitcast(word_address(context, builder, plane, word), LANES_TYPE.llvm.as_pointer())
     word, lane = (context.cast(builder, builder.extract_value(index, i), kind[i], types.int64) for i in range(2))
-    _check(context, builder, word, builder.extract_value(plane, 1))
-    _check(context, builder, lane, lane.type(LANES))
-    return builder.gep(_word_address(builder, plane, word), [lane])
+    check_index(context, builder, lane, lane.type(LANES))
+    return builder.gep(word_address(context, builder, plane, word), [lane])
 
 
-type_callable(len)(lambda _: lambda plane: types.int64 if plane == _PLANE else None)
+type_callable(len)(lambda _: lambda plane: types.int64 if plane == PLANE_TYPE else None)
 type_callable(operator.getitem)(lambda _: _item_type)
-type_callable(operator.setitem)(lambda _: lambda plane, index, value: types.void if plane == _PLANE else None)
+type_callable(operator.setitem)(lambda _: lambda plane, index, value: types.void if plane == PLANE_TYPE else None)
 
 
 @lower_builtin(len, _PlaneType)
@@ -124,20 +124,23 @@ def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @intrinsic
 def lanes(typing: Any, value: Any) -> Any:
     """The same integer for every strand. As a mask, 0 is false and -1 is true."""
-    return _LANES(types.int32), lambda context, builder, signature, values: repeated(builder, values[0], LANES)
+    return LANES_TYPE(types.int32), lambda context, builder, signature, values: repeated(builder, values[0], LANES)
 
 
 @intrinsic
 def modulo(typing: Any, value: Any, modulus: Any) -> Any:
-    """The non-negative residue of each lane, for a positive integer `modulus`."""
+    """The non-negative residue of each lane, for a positive `modulus` and quotients within 2^20 of zero."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # CPUs cannot divide vectors of integers. Adding a half keeps a double's quotient clear of any whole number.
-        double, divisor = ir.DoubleType(), repeated(builder, values[1], LANES)
-        doubles = ir.VectorType(double, LANES)
-        inverse = repeated(builder, builder.fdiv(double(1.0), builder.sitofp(values[1], double)), LANES)
-        quotient = builder.fmul(builder.fadd(builder.sitofp(values[0], doubles), constant(doubles, 0.5)), inverse)
-        rest = builder.sub(values[0], builder.mul(builder.fptosi(quotient, _LANES.llvm), divisor))
-        return builder.add(rest, builder.and_(builder.ashr(rest, constant(_LANES.llvm, 31)), divisor))
+        # CPUs cannot divide vectors of integers. Adding 1.5 x 2^23 to a float rounds it into its low bits, and the
+        # nearest quotient leaves a rest that is right or too small by one modulus.
+        single, divisor = ir.FloatType(), repeated(builder, values[1], LANES)
+        singles = ir.VectorType(single, LANES)
+        inverse = repeated(builder, builder.fdiv(single(1.0), builder.sitofp(values[1], single)), LANES)
+        rounder = constant(singles, 1.5 * 2**23)
+        rounded = builder.fadd(builder.fmul(builder.sitofp(values[0], singles), inverse), rounder)
+        quotient = builder.sub(*(builder.bitcast(vector, LANES_TYPE.llvm) for vector in (rounded, rounder)))
+        rest = builder.sub(values[0], builder.mul(quotient, divisor))
+        return builder.add(rest, builder.and_(builder.ashr(rest, constant(LANES_TYPE.llvm, 31)), divisor))
 
-    return _LANES(_LANES, types.int32), emit
+    return LANES_TYPE(LANES_TYPE, types.int32), emit

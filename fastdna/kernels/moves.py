@@ -29,6 +29,6 @@ def plan_moves(sources: Array, targets: Array, target_words: int) -> Array:
 def move_bits(source: Plane, target: Plane, moves: Array) -> None:
     word = lanes(0)
     for i in range(len(moves)):
-        bits = source[moves[i, _SOURCE]] << moves[i, _LEFT] >> moves[i, _RIGHT]
+        bits = source[moves[i, _SOURCE]] << lanes(moves[i, _LEFT]) >> lanes(moves[i, _RIGHT])
         word = word & moves[i, _KEEP] | bits & moves[i, _MASK]
         target[moves[i, _TARGET]] = word

@@ -3,7 +3,7 @@
 Unless a step says otherwise, a plane's bits past the end of its string are zero, before and after.
 """
 
-from fastdna.kernels.intrinsics import popcount, reverse_bits
+from fastdna.kernels.intrinsics import leading_zeros, popcount, reverse_bits
 from fastdna.kernels.jit import routine, step
 from fastdna.kernels.lanes import Lanes, Plane, lanes, modulo, section
 from fastdna.kernels.vectors import maximum, where
@@ -61,7 +61,7 @@ def copy_plane(source: Plane, target: Plane) -> None:
 @routine
 def weight_and_syndrome(plane: Plane, modulus: int) -> tuple[Lanes, Lanes]:
     """The number of ones, and Syn(x) = sum of i x_i over the positions i = 1, 2, ..., modulo `modulus`."""
-    weight, syndrome = lanes(0), lanes(0)
+    weight, syndrome, start = lanes(0), lanes(0), 1
     for w in range(len(plane)):
         # Fields double in width. Each knows its count of ones and the sum of their offsets in it, and when two merge,
         # every one in the upper half gains that half's offset.
@@ -75,10 +75,10 @@ def weight_and_syndrome(plane: Plane, modulus: int) -> tuple[Lanes, Lanes]:
         offsets = (offsets + (offsets >> 4) & 0x0F0F0F0F) + (upper << 2)
         # A product's top byte is a weighted sum of the four bytes.
         ones = counts * 0x01010101 >> 24
-        syndrome += (offsets * 0x01010101 >> 24) + (counts * 0x00010203 >> 24 << 3) + ones * (32 * w + 1)
-        weight += ones
+        syndrome += (offsets * 0x01010101 >> 24) + (counts * 0x00010203 >> 24 << 3) + ones * start
+        weight, start = weight + ones, start + 32
         if w & 15 == 15:
-            syndrome = modulo(syndrome, modulus)
+            syndrome, start = modulo(syndrome, modulus), start % modulus
     return weight, modulo(syndrome, modulus)
 
 
@@ -138,20 +138,27 @@ def flip_bit(plane: Plane, position: int, flip: Lanes) -> None:
 @step
 def write_checks(plane: Plane, value: Lanes, limit: int) -> None:
     """Write a value below `limit` into the check bits, which are zero: bit j goes to the 2^j-th place."""
-    power = 1
-    while power < limit:
-        flip_bit(plane, power - 1, value)
-        value, power = value >> 1, 2 * power
+    first_word = lanes(0)
+    for j in range(6):
+        first_word |= (value & 1 << j) << (1 << j) - 1 - j
+    plane[0] |= first_word
+    j = 6
+    while 1 << j < limit:  # each of the others ends a word
+        plane[(1 << j - 5) - 1] |= value >> j << 31
+        j += 1
 
 
 @step
 def checks_below(plane: Plane, limit: int) -> Lanes:
     """Whether the check bits hold a value below `limit`, as those of `write_checks` do."""
-    value, power = lanes(0), 1
-    while power < limit:
-        value |= power & (plane[(power - 1) >> 5] << (-power & 31) < 0)
-        power *= 2
-    return value < limit
+    value = lanes(0)
+    for j in range(6):
+        value |= plane[0] >> (1 << j) - 1 - j & 1 << j
+    j = 6
+    while 1 << j < limit:
+        value |= plane[(1 << j - 5) - 1] >> 31 << j
+        j += 1
+    return value & (1 << 64 - leading_zeros(limit - 1)) - 1 < limit
 
 
 @step

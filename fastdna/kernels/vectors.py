@@ -6,7 +6,7 @@ shift by a vector gives zero where the count is negative or too large.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -48,6 +48,12 @@ def repeated(builder: Any, scalar: Any, count: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
+
+
+def shuffled(builder: Any, first: Any, second: Any, sources: Iterable[int]) -> Any:
+    """The vector of these elements, counting through `first` and then `second`."""
+    indices = list(sources)
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(indices))(indices))
 
 
 def as_vector(context: Any, builder: Any, value: Any, kind: Any, vector: VectorType) -> Any:

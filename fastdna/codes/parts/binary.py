@@ -30,7 +30,7 @@ def _rewrite(
     rewriter: Callable[..., None], bits: Bytes, n: int, threads: int | None, *settings: Any
 ) -> tuple[Bytes, Array]:
     """Run a kernel that turns each row into n bits and a number."""
-    shape = Shape.of(checked_integer("the width", n, 1, LONGEST), 1, dna=False, reach=0, message_bytes=0)
+    shape = Shape.of(checked_integer("the width", n, 1, LONGEST), 1, dna=False, reach=0)
     words, numbers = np.empty((len(bits), n), np.uint8), np.empty(len(bits), np.int32)
 
     def rewrite_slice(rows: slice) -> None:
@@ -51,7 +51,7 @@ def _limit(reads: Reads, words: Bytes, whole: Array, memory: Array, shape: Shape
             store_numbers(tile, valid, whole, first)
         else:
             run_length.limit_runs(tile.read, tile.word, tile.spare, shape.n, t)
-        store_strands(tile.word, shape, words, first)
+        store_strands(tile, shape, words, first)
 
 
 def limit_runs(bits: Bytes, *, threads: int | None = None) -> Bytes:
@@ -76,7 +76,7 @@ def _balance(reads: Reads, words: Bytes, indices: Array, memory: Array, shape: S
         load_reads(tile, shape, reads, first)
         index = knuth.knuth_index(tile.read, shape.n)
         knuth.flip_prefix(tile.read, tile.word, shape.n, index)
-        store_strands(tile.word, shape, words, first)
+        store_strands(tile, shape, words, first)
         store_numbers(tile, index, indices, first)
 
 
@@ -118,8 +118,8 @@ def correct_two_bit_burst(
     """Correct the loss or gain of any two adjacent bits in L^burst: the n-bit words with Rsyn(0x) = a (mod 2n)."""
     batch, n = checked_reads(reads, lengths), checked_integer("n", n, 2, LONGEST)
     syndrome = -checked_integer("a", a, 0, 2 * n - 1) % (2 * n)
-    shape = Shape.of(n, 1, dna=False, reach=2, message_bytes=(n + 7) // 8)
-    result = Decoded.empty(len(batch), shape.message_bytes)
+    shape = Shape.of(n, 1, dna=False, reach=2)
+    result = Decoded.empty(len(batch), (n + 7) // 8)
 
     def correct_slice(rows: slice) -> None:
         part, out, memory = batch[rows], result[rows], allocate_tile(shape, shape.words)

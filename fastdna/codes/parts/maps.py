@@ -29,7 +29,7 @@ def split_planes(strands: Bytes) -> tuple[Bytes, Bytes]:
     strands = checked_matrix("strands", strands)
     values = _VALUES[strands]
     refuse_outside("strands", "A, C, G and T", strands, values, 4)
-    return values >> 1, values & 1
+    return values >> np.uint8(1), values & np.uint8(1)
 
 
 def join_planes(upper: Bytes, lower: Bytes) -> Bytes:
