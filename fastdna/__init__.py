@@ -23,8 +23,11 @@ if TYPE_CHECKING:
     from fastdna.codes.base import Decoded as Decoded
     from fastdna.codes.base import Status as Status
     from fastdna.codes.registry import get_code as get_code
+    from fastdna.jobs.convert import convert as convert
     from fastdna.jobs.decode import decode as decode
     from fastdna.jobs.encode import encode as encode
+    from fastdna.jobs.inspect import inspect as inspect
+    from fastdna.jobs.plan import plan as plan
     from fastdna.jobs.rows import decode_rows as decode_rows
     from fastdna.jobs.rows import encode_rows as encode_rows
     from fastdna.jobs.simulate import simulate as simulate
@@ -41,6 +44,9 @@ _HOMES = {
     "simulate": "fastdna.jobs.simulate",
     "encode": "fastdna.jobs.encode",
     "decode": "fastdna.jobs.decode",
+    "convert": "fastdna.jobs.convert",
+    "inspect": "fastdna.jobs.inspect",
+    "plan": "fastdna.jobs.plan",
     "encode_rows": "fastdna.jobs.rows",
     "decode_rows": "fastdna.jobs.rows",
 }

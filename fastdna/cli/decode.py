@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fastdna.cli import options
-from fastdna.cli.display import run_job
+from fastdna.cli.display import outcome_list, run_job
 from fastdna.jobs.budget import DEFAULT_MEMORY, format_size
 
 _FILES_LISTED = 10
@@ -14,7 +14,7 @@ _FILES_LISTED = 10
 def command(
     reads: Annotated[list[str], Argument(metavar="READS...", help="Files, folders, or - for standard input.")],
     output: Annotated[str, Option("-o", "--output", metavar="OUTPUT", help="The file or folder to restore, or -.")],
-    primers: Annotated[str | None, Option(metavar="LEFT,RIGHT", help="A hint; they are found unasked.")] = None,
+    primers: options.PrimerHint = None,
     mates: Annotated[
         list[str] | None, Option(metavar="R2...", help="The second files of pairs, in the order of READS.")
     ] = None,
@@ -39,26 +39,21 @@ def command(
     arguments = {name: value for name, value in locals().items() if name not in ("timings", "quiet")}
     from fastdna.jobs.decode import decode
 
-    run_job(lambda progress: decode(**arguments, progress=progress), summary, quiet, timings)
+    run_job(lambda progress: decode(**arguments, progress=progress), _summary, quiet, timings)
 
 
-def summary(report: dict[str, Any]) -> Iterator[str]:
+def _summary(report: dict[str, Any]) -> Iterator[str]:
     pool, reads, strands, blocks = (report[key] for key in ("pool", "reads", "strands", "blocks"))
     for entry in report["passed_over"][:_FILES_LISTED]:
         yield f"Passed over {entry['name']}: {entry['reason']}."
     if (more := len(report["passed_over"]) - _FILES_LISTED) > 0:
         yield f"Passed over {more:,} more files; --report lists them."
     yield f"Restored a {pool['kind']} of {format_size(pool['bytes'])} from pool {pool['id']}. Its SHA-256 agrees."
-    outcomes = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in _by_count(reads["outcomes"]))
-    yield f"Reads:   {reads['total']:,} ({outcomes})."
-    stages = ", ".join(f"{count:,} {name}" for name, count in _by_count(strands["by_stage"]))
+    yield f"Reads:   {reads['total']:,} ({outcome_list(reads['outcomes'])})."
+    stages = outcome_list(strands["by_stage"])
     wrong = f"; {strands['wrong']:,} wrong and corrected" if strands["wrong"] else ""
     yield f"Strands: {strands['recovered']:,} of {strands['total']:,} ({stages}{wrong})."
     left = blocks["worst"]["parity_left"]
     yield f"Margin:  the worst block had {left:,} of {blocks['parity']:,} parity strands left."
     if report["stopped_early"]:
         yield "The search for strands stopped once there were enough; --effort max shows the whole margin."
-
-
-def _by_count(counts: dict[str, int]) -> list[tuple[str, int]]:
-    return sorted(((name, count) for name, count in counts.items() if count), key=lambda entry: -entry[1])

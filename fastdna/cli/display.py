@@ -16,9 +16,15 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def outcome_list(counts: dict[str, int]) -> str:
+    """Such as "12 clean, 3 no insert": the commonest first, and none that is 0."""
+    ranked = sorted(counts.items(), key=lambda entry: -entry[1])
+    return ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in ranked if count)
+
+
 def run_job(
     job: Callable[[Progress | None], Report],
-    summary: Callable[[Report], Iterable[str]],
+    summary: Callable[[Report], Iterable[str]] | None,
     quiet: bool,
     timings: bool = False,
 ) -> Report:
@@ -34,7 +40,7 @@ def run_job(
         if report is not None:
             for warning in report["warnings"]:
                 say(f"fastdna: warning: {warning}")
-            if report["ok"] and not quiet:
+            if summary and report["ok"] and not quiet:
                 say("\n".join(summary(report)))
             if timings:
                 say("\n".join(_timing_lines(report["timings"])))
@@ -42,7 +48,7 @@ def run_job(
 
 
 @contextmanager
-def progress_display(quiet: bool) -> Iterator[Progress | None]:
+def progress_display(quiet: bool, bar: bool = True) -> Iterator[Progress | None]:
     """A progress callback if standard error is a terminal. Says once if kernels are being compiled."""
     if quiet:
         yield None
@@ -56,7 +62,7 @@ def progress_display(quiet: bool) -> Iterator[Progress | None]:
 
     compile_listeners.append(announce)
     try:
-        if sys.stderr.isatty():
+        if bar and sys.stderr.isatty():
             with _progress_bar() as progress:
                 yield progress
         else:

@@ -10,9 +10,7 @@ from fastdna.jobs.budget import DEFAULT_MEMORY, format_size
 
 def command(
     source: Annotated[str, Argument(metavar="INPUT", help="A file, a folder, or - for standard input.")],
-    pool: Annotated[
-        str, Option("-o", "--output", metavar="POOL", help=".parquet, .arrow, .fasta, .fastq, .csv, .tsv, .txt or -.")
-    ],
+    pool: options.PoolOutput,
     code: options.CodeName = "edit",
     length: options.Length = 150,
     parity: Annotated[float, Option(metavar="SHARE", help="Share of each block that is parity.")] = 0.15,
@@ -20,9 +18,7 @@ def command(
     max_run: options.MaxRun = 4,
     gc: options.GC = "0.4,0.6",
     avoid: options.Avoid = "",
-    allow_primer_ends: Annotated[
-        bool, Option("--allow-primer-ends", help="Let the primers' 3' ends occur inside the insert.")
-    ] = False,
+    allow_primer_ends: options.AllowPrimerEnds = False,
     check_bits: options.CheckBits = 16,
     compress: Annotated[bool, Option("--compress", help="Compress the content first, if that helps.")] = False,
     format: options.PoolFormat = None,
@@ -53,7 +49,8 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
         f"Stored {format_size(pool['bytes'])}{stored} as pool {pool['id']}: "
         f"{pool['strands']:,} strands of {pool['length']} nt, {pool['bits_per_nt']:.2f} bit/nt."
     )
-    yield f"It survives a random loss of {int(1000 * pool['survivable_loss']) / 10}% of its strands with 99.9% probability."
+    loss = int(1000 * pool["survivable_loss"]) / 10
+    yield f"It survives a random loss of {loss}% of its strands with 99.9% probability."
     if report["arguments"]["compress"] and not pool["compressed"]:
         yield "Compression did not help, so the content is stored as it is."
     if report.get("verified"):

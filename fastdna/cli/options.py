@@ -24,3 +24,8 @@ CheckBits = Annotated[int, Option(metavar="N", help="A wrong strand passes the s
 PoolFormat = Annotated[str | None, Option(metavar="NAME", help="The output's format, where its name does not tell.")]
 Vendor = Annotated[str | None, Option(metavar="NAME", help="Write a vendor's order form: idt.")]
 ParquetCompression = Annotated[str | None, Option(metavar="CODEC", help="Compress the Parquet file: zstd, snappy, ...")]
+AllowPrimerEnds = Annotated[bool, Option("--allow-primer-ends", help="Let the primers' 3' ends occur in the insert.")]
+PrimerHint = Annotated[str | None, Option(metavar="LEFT,RIGHT", help="A hint; primers are found unasked.")]
+PoolOutput = Annotated[
+    str, Option("-o", "--output", metavar="POOL", help=".parquet, .arrow, .fasta, .fastq, .csv, .tsv, .txt or -.")
+]

@@ -58,9 +58,8 @@ def decode(
         quest = Quest(parse_hint(primers), parse_pool_id(pool), may_cluster="consensus" in EFFORTS[effort])
         _check_outputs(outputs, partial, counts, force, [*reads, *mates], [*path_list(work), *path_list(tmp)])
         with open_site(threads, memory, tmp, scheduler) as site, open_work(work) as work_folder:
-            assembly = _recover(
-                open_feeds(reads, mates, site.means, run), quest, effort, counts is not None, work_folder, site, run
-            )
+            feeds, _ = open_feeds(reads, mates, site.means, run)
+            assembly = _recover(feeds, quest, effort, counts is not None, work_folder, site, run)
             if not assembly.short:
                 _publish(assembly, output, force, site, run)
             elif partial:
@@ -77,7 +76,8 @@ def decode(
 def check_pool(path: Path, primers: tuple[str, str], site: Site, progress: Progress) -> Report:
     """The report of decoding a pool file directly, with no output."""
     run, quest = Run("decode", {}, progress), Quest(parse_hint(primers), may_cluster=False)
-    assembly = _recover(open_feeds([path], [], site.means, run), quest, "direct", False, None, site, run)
+    feeds, _ = open_feeds([path], [], site.means, run)
+    assembly = _recover(feeds, quest, "direct", False, None, site, run)
     run.report["sha256"] = None
     if not assembly.short:
         _publish(assembly, None, False, site, run)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
-from fastdna.io.inputs import Source, find_inputs, pair_sources
+from fastdna.io.inputs import Inputs, Source, find_inputs, pair_sources
 from fastdna.io.reading import read_batches, read_pairs
 from fastdna.jobs.fragments import Batch, Fragments, Pairs
 from fastdna.jobs.report import Run
@@ -110,10 +110,17 @@ class StoredFeed:
 Feed = FileFeed | StreamFeed | StoredFeed
 
 
-def open_feeds(reads: Sequence[PathLike], mates: Sequence[PathLike], means: Means, run: Run) -> list[Feed]:
-    """A feed for each input or pair. The report lists them, and the files that were passed over."""
+def open_feeds(
+    reads: Sequence[PathLike], mates: Sequence[PathLike], means: Means, run: Run
+) -> tuple[list[Feed], list[Source]]:
+    """A feed for each input or pair, and the files behind them."""
     inputs = find_inputs(reads)
     files = [FileFeed(first, second) for first, second in pair_sources(inputs.sources, mates)]
+    return feeds_of(files, inputs, means, run), inputs.sources
+
+
+def feeds_of(files: list[FileFeed], inputs: Inputs, means: Means, run: Run) -> list[Feed]:
+    """The report lists the files, and those that were passed over."""
     run.report["inputs"] = [source.name for feed in files for source in feed.sources]
     run.report["passed_over"] = [{"name": name, "reason": reason} for name, reason in inputs.passed_over]
     streams = [any(source.is_stream for source in feed.sources) for feed in files]

@@ -226,8 +226,8 @@ class _Survey:
         return Gathered(best.recipe, ours, self.leftover, tally, self._resident_bytes())
 
     def _resident_bytes(self) -> int:
-        strands = (segment for harvest in self.harvests for segment in harvest.strands)
-        return sum(getattr(segment.content, "nbytes", 0) for segment in (*strands, *self.leftover))
+        strands = [segment.content for harvest in self.harvests for segment in harvest.strands]
+        return sum(getattr(content, "nbytes", 0) for content in [*strands, *(one.content for one in self.leftover)])
 
 
 def _same(one: Recipe, other: Recipe) -> bool:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -180,6 +181,8 @@ def _failure(error: BaseException) -> Report:
 def _check_destination(path: Path, force: bool, files: Iterable[PathLike]) -> None:
     if path.suffix.lower() not in (".json", ".html"):
         raise UsageError(f"--report must end in .json or .html, not {path.name!r}")
+    if path.suffix.lower() == ".html" and find_spec("matplotlib") is None:
+        raise UsageError('an HTML report needs the plot extra: pip install ".[plot]" in a clone of fastdna')
     if any(os.path.realpath(path) == os.path.realpath(other) for other in files):
         raise UsageError(f"--report needs a name of its own, but {path} is also an input or output")
     check_output(path, force or _is_report(path))
@@ -194,10 +197,15 @@ def _is_report(path: Path) -> bool:
 
 
 def _write(report: Report, path: Path) -> None:
-    text = json.dumps(report, indent=2) + "\n"
+    if path.suffix.lower() == ".html":
+        from fastdna.jobs.report_page import render_page
+
+        text = render_page(report)
+    else:
+        text = json.dumps(report, indent=2) + "\n"
     try:
         with atomic_output(path, force=True) as file:
-            file.write(text.encode())
+            file.write(text.encode(errors="backslashreplace"))  # a file's name need not be valid text
     except (OSError, FastDNAError) as error:
         if report["ok"]:
             raise FastDNAError(f"the job succeeded, but its report was not written: {error}") from error

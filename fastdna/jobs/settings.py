@@ -72,7 +72,11 @@ def pool_settings(
     allow_primer_ends: bool = False,
     check_bits: int = 16,
 ) -> Settings:
-    length, max_run, check_bits = _whole("length", length), _whole("max_run", max_run), _whole("check_bits", check_bits)
+    length, max_run, check_bits = (
+        whole_number("length", length),
+        whole_number("max_run", max_run),
+        whole_number("check_bits", check_bits),
+    )
     rules = Rules(length, *parse_primers(primers), max_run, parse_gc(gc), parse_motifs(avoid), not allow_primer_ends)
     return Settings(code, rules, float(parity), check_bits)
 
@@ -97,7 +101,7 @@ def _split(value: Pair) -> Sequence[Any]:
     return value.split(",") if isinstance(value, str) else value
 
 
-def _whole(name: str, value: Any) -> int:
+def whole_number(name: str, value: Any) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     return operator.index(value)

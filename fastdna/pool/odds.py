@@ -31,3 +31,17 @@ def survivable_loss(k: int, r: int, blocks: int, confidence: float = CONFIDENCE)
         if survival(k, r, blocks, loss + 0.5**bit) >= confidence:
             loss += 0.5**bit
     return loss
+
+
+def survival_after_sample(k: int, r: int, blocks: int, lost: int, sampled: int) -> float:
+    """The same chance as `survival`, when all that is known of the loss is that a sample lost so many strands.
+
+    It is averaged over the loss's posterior under Jeffreys's prior, Beta(lost + 1/2, sampled - lost + 1/2).
+    """
+    mean = (lost + 0.5) / (sampled + 1)
+    spread = 8 * math.sqrt(mean * (1 - mean) / sampled) + 8 / sampled
+    edges = np.linspace(max(0, mean - spread), min(1, mean + spread), 65)
+    losses = (edges[1:] + edges[:-1]) / 2
+    logs = (lost - 0.5) * np.log(losses) + (sampled - lost - 0.5) * np.log1p(-losses)
+    chances = [survival(k, r, blocks, loss) for loss in losses.tolist()]
+    return float(np.average(chances, weights=np.exp(logs - logs.max())))

@@ -77,11 +77,15 @@ class Rules:
                     f"use --max-run {len(longest)} or another primer"
                 )
             for motif in self.avoid:
-                if _holds(primer, motif) or _holds(reverse_complement(primer), motif):
+                if _either_strand_holds(primer, motif):
                     raise UsageError(
                         f"the {side} primer holds {motif} on one of its strands; "
                         "drop it from --avoid or use another primer"
                     )
+
+    @property
+    def primers_hold_motif(self) -> bool:
+        return any(_either_strand_holds(primer, motif) for primer in (self.left, self.right) for motif in self.avoid)
 
     def blank_oligos(self, rows: int) -> Bytes:
         """Oligos with their primers in place and their inserts unset."""
@@ -91,7 +95,10 @@ class Rules:
         return oligos
 
     def violations(self, oligos: Bytes, rows: Array | None = None) -> Bytes:
-        """For each chosen row of upper-case oligos, the bits RUN, GC and MOTIF of the rules that it breaks."""
+        """For each chosen row of upper-case oligos, the bits RUN, GC and MOTIF of the rules that it breaks.
+
+        A motif counts only where it overlaps the insert: `check_primers` answers for the rest.
+        """
         rows = np.arange(len(oligos)) if rows is None else rows
         found = np.empty(len(rows), np.uint8)
         reach = max([self.max_run + 1, *map(len, self.motifs)])
@@ -109,13 +116,16 @@ class Rules:
         return frozen(table)
 
 
-def _holds(sequence: str, motif: str) -> bool:
-    starts = range(len(sequence) - len(motif) + 1)
-    return any(all(sequence[start + i] in _IUPAC[letter] for i, letter in enumerate(motif)) for start in starts)
+def _either_strand_holds(sequence: str, motif: str) -> bool:
+    return any(
+        all(strand[start + i] in _IUPAC[letter] for i, letter in enumerate(motif))
+        for strand in (sequence, reverse_complement(sequence))
+        for start in range(len(sequence) - len(motif) + 1)
+    )
 
 
 @step
-def _first_bits(count: int) -> Any:
+def _first_bits(count: Any) -> Any:
     return _ALL >> np.uint64(64 - min(count, 64)) if count > 0 else np.uint64(0)
 
 

@@ -14,7 +14,7 @@ _ADDRESS_MASK = np.uint64((1 << _ADDRESS_BITS) - 1)
 
 
 class Evidence(IntEnum):
-    """How a strand was found, weakest first. Each candidate tried spends check bits, so more search earns less trust."""
+    """How a strand was found, weakest first. Each candidate tried spends check bits, so search earns less trust."""
 
     NONE = 0
     SEARCH = 1
@@ -66,7 +66,7 @@ def _count(records: Records, first: int, words: Array, evidence: Bytes, lead: Ar
             continue
         support, kind = head >> _ADDRESS_BITS & MOST_READS, head >> _EVIDENCE_SHIFT & 7
         weight = support << (kind > _DIRECT)
-        rank, leading_rank = min(kind, _DIRECT), min(evidence[row], _DIRECT)
+        rank, leading_rank = min(int(kind), _DIRECT), min(int(evidence[row]), _DIRECT)
         reads[row] += support
 
         difference = np.uint64(0)

@@ -1,0 +1,19 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from fastdna.cli import options
+from fastdna.cli.display import progress_display
+
+
+def command(
+    folder: Annotated[Path | None, Argument(metavar="[FOLDER]", help="Keep the files here.")] = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Encode some data, damage it, decode it and compare."""
+    from fastdna.jobs.demo import demo
+
+    with progress_display(quiet, bar=False):
+        demo(folder, force, lambda line: None if quiet else print(line, flush=True))

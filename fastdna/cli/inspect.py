@@ -1,0 +1,92 @@
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fastdna.cli import options
+from fastdna.cli.display import outcome_list, run_job
+from fastdna.errors import InputError
+from fastdna.jobs.budget import format_size
+
+_BAR_WIDTH, _MOST_BARS = 40, 12
+
+
+def command(
+    inputs: Annotated[list[str], Argument(metavar="POOL_OR_READS...", help="Files, folders, or - for standard input.")],
+    primers: options.PrimerHint = None,
+    max_run: Annotated[int | None, Option(metavar="N", help="Check this limit, and not the pool's own.")] = None,
+    gc: Annotated[str | None, Option(metavar="LOW,HIGH", help="Check these shares, and not the pool's own.")] = None,
+    avoid: Annotated[str | None, Option(metavar="MOTIF,...", help="Check for these motifs, on both strands.")] = None,
+    threads: options.Threads = None,
+    tmp: options.Tmp = None,
+    report: options.Report = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Check a pool's rules, or describe a set of reads."""
+    arguments = {name: value for name, value in locals().items() if name != "quiet"}
+    from fastdna.jobs.inspect import inspect
+
+    try:
+        found = run_job(lambda progress: inspect(**arguments, progress=progress), None, quiet)
+    except InputError as error:
+        if error.report and "rules" in error.report and not quiet:
+            print(*_description(error.report), sep="\n", flush=True)
+        raise
+    if not quiet:
+        print(*_description(found), sep="\n")
+
+
+def _description(report: dict[str, Any]) -> Iterator[str]:
+    if report["holds"] == "unknown":
+        yield report["explanation"][0].upper() + report["explanation"][1:]
+        return
+    pool = report["pool"]
+    compressed = f", compressed to {format_size(pool['stored_bytes'])}" if pool["compressed"] else ""
+    yield f"Pool {pool['id']}: a {pool['kind']} of {format_size(pool['bytes'])}{compressed}."
+    yield f"Strands: {pool['strands']:,} of {pool['length']} nt, {pool['code']} code, {pool['bits_per_nt']:.2f} bit/nt."
+    yield (
+        f"Blocks:  {pool['blocks']:,} of {pool['data_strands_per_block']:,} data and "
+        f"{pool['parity_strands_per_block']:,} parity strands; it survives a loss of {pool['survivable_loss']:.2%}."
+    )
+    yield f"Primers: {','.join(report['primers']) if any(report['primers']) else 'none'}"
+    yield from _pool_lines(report) if report["holds"] == "pool" else _read_lines(report)
+
+
+def _read_lines(report: dict[str, Any]) -> Iterator[str]:
+    reads = report["reads"]
+    yield f"Reads:   {'the first ' * report['sampled']}{reads['total']:,} ({outcome_list(reads['outcomes'])})."
+    yield "Lengths: " + ", ".join(f"{one['length']:,} nt ({one['share']:.0%})" for one in report["seen"]["lengths"])
+    yield "Only direct decoding was tried; `decode` also uses unsettled reads."
+
+
+def _pool_lines(report: dict[str, Any]) -> Iterator[str]:
+    rules, strands, distributions = report["rules"], report["strands"], report["distributions"]
+    yield f"Intact:  {strands['recovered']:,} of {strands['total']:,} strands, in {report['reads']['total']:,} rows."
+    stated = {
+        "max_run": f"runs of at most {rules['max_run']}" if rules["max_run"] else "",
+        "gc": f"GC from {rules['gc'][0]:.1%} to {rules['gc'][1]:.1%}",
+        "avoid": f"none of {','.join(rules['avoid'])}" if rules["avoid"] else "",
+    }
+    for name, text in stated.items():
+        if text:
+            count = rules["violations"][name]
+            yield f"Rule:    {text}: {f'broken by {count:,} strands' if count else 'met'}."
+    yield from _histogram("Length", distributions["length"])
+    yield from _histogram("GC, %", [[100 * gc // report["pool"]["length"], count] for gc, count in distributions["gc"]])
+    yield from _histogram("Longest run", distributions["longest_run"])
+
+
+def _histogram(title: str, entries: list[list[int]]) -> Iterator[str]:
+    if not entries:
+        return
+    least, most = entries[0][0], entries[-1][0]
+    width = -(-(most - least + 1) // _MOST_BARS)
+    bars: Counter[int] = Counter()
+    for value, count in entries:
+        bars[value - (value - least) % width] += count
+    yield f"\n{title}"
+    for start, count in bars.items():
+        label = f"{start}-{start + width - 1}" if width > 1 else str(start)
+        yield f"{label:>9} {count:>12,} {'#' * -(-_BAR_WIDTH * count // max(bars.values()))}"

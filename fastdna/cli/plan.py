@@ -1,0 +1,74 @@
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from fastdna.cli import options
+from fastdna.cli.display import run_job
+from fastdna.jobs.budget import format_size
+
+
+def command(
+    size_or_file: Annotated[str, Argument(metavar="SIZE_OR_FILE", help="Such as 10M, or a file or folder.")],
+    length: options.Length = 150,
+    profile: Annotated[str, Option(metavar="NAME", help="illumina, nanopore or nanopore-raw.")] = "illumina",
+    coverage: Annotated[
+        float | None, Option(metavar="C", help="Reads a strand that you will have. [default: find it]")
+    ] = None,
+    success: Annotated[float, Option(metavar="CHANCE", help="The chance of decoding to plan for.")] = 0.99,
+    price_per_oligo: Annotated[float | None, Option(metavar="X", help="In any currency.")] = None,
+    code: options.CodeName = "edit",
+    parity: Annotated[
+        float | None, Option(metavar="SHARE", help="[default: 0.15, or the least that --coverage allows]")
+    ] = None,
+    primers: options.Primers = None,
+    max_run: options.MaxRun = 4,
+    gc: options.GC = "0.4,0.6",
+    avoid: options.Avoid = "",
+    allow_primer_ends: options.AllowPrimerEnds = False,
+    check_bits: options.CheckBits = 16,
+    compare: Annotated[bool, Option("--compare/--no-compare", help="Try the other codes too.")] = True,
+    threads: options.Threads = None,
+    tmp: options.Tmp = None,
+    report: options.Report = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Work out strands, cost and coverage before ordering."""
+    arguments = {name: value for name, value in locals().items() if name != "quiet"}
+    from fastdna.jobs.plan import plan
+
+    print(*_description(run_job(lambda progress: plan(**arguments, progress=progress), None, quiet)), sep="\n")
+
+
+def _description(report: dict[str, Any]) -> Iterator[str]:
+    pool, plan, asked = report["pool"], report["plan"], report["arguments"]
+    cost = "" if plan["cost"] is None else f", costing {plan['cost']:,.2f}"
+    yield (
+        f"{format_size(pool['bytes'])} takes {plan['strands']:,} strands of {pool['length']} nt "
+        f"at --parity {plan['parity']}: {plan['bits_per_nt']:.2f} bit/nt{cost}."
+    )
+    goal = f"a {100 * asked['success']:g}% chance of decoding {asked['profile']} reads"
+    needed = plan["coverage_needed"]
+    yield f"No coverage gives {goal}." if needed is None else f"Coverage needed for {goal}: {needed:g} reads a strand."
+    yield (
+        f"At coverage {plan['coverage']:g} ({plan['reads']:,} reads), {plan['loss']:.1%} of strands are lost, "
+        f"and the chance is {plan['chance']:.2%}."
+    )
+    yield f"\n  {plan['command']}\n"
+    if len(plan["codes"]) > 1:
+        yield from _code_table(plan["codes"])
+    if better := plan["better_length"]:
+        gain = f"{better['strands']:,} strands, {better['bits_per_nt']:.2f} bit/nt"
+        yield f"--length {better['length']} wastes fewer bits: {gain}."
+    yield "These figures are for simulated reads. A real run may be less even or lose strands outright: leave a margin."
+
+
+def _code_table(rows: list[dict[str, Any]]) -> Iterator[str]:
+    priced = rows[0]["cost"] is not None
+    yield f"{'code':<12}{'strands':>14}{'bit/nt':>8}{'lost':>8}{'chance':>9}" + f"{'cost':>16}" * priced
+    for row in rows:
+        size = f"{row['strands']:>14,}{row['bits_per_nt']:>8.2f}"
+        cost = f"{row['cost']:>16,.2f}" if priced else ""
+        yield f"{row['code']:<12}{size}{row['loss']:>8.1%}{row['chance']:>9.2%}{cost}"
+    yield ""

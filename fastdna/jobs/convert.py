@@ -1,0 +1,114 @@
+"""`convert`: a pool in another format, as a vendor's form, or dealt into sub-pools."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from fastdna.errors import InputError, UsageError
+from fastdna.io.atomic import PathLike, check_output, is_stream
+from fastdna.jobs.budget import DEFAULT_MEMORY
+from fastdna.jobs.discover import sample_of
+from fastdna.jobs.feeds import Feed, peek
+from fastdna.jobs.finding import Quest, find_pool
+from fastdna.jobs.pool_file import PoolReader, Roll, open_pool_feeds, stated_settings
+from fastdna.jobs.pool_table import PoolForm, WriteOligos, describe_pool, open_pool
+from fastdna.jobs.report import Progress, Report, Run, reporting
+from fastdna.jobs.settings import path_list, whole_number
+from fastdna.jobs.site import open_site
+
+MOST_SUB_POOLS = 384
+
+
+def convert(
+    pool: PathLike | Sequence[PathLike],
+    output: PathLike,
+    *,
+    format: str | None = None,
+    vendor: str | None = None,
+    split: int = 1,
+    parquet_compression: str | None = None,
+    threads: int | None = None,
+    tmp: PathLike | None = None,
+    report: PathLike | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Write the strands of `pool` (files or folders) to `output`, and return the report.
+
+    Every row must be an intact strand of one pool. `split=3` turns `order.csv` into `order.1of3.csv` and so on.
+    """
+    pool, output = path_list(pool), os.fspath(output)
+    arguments = {name: value for name, value in locals().items() if name != "progress"}
+    with reporting("convert", arguments, report, force, progress, [*pool, output]) as run:
+        form, names = PoolForm.for_path(output, format, vendor, parquet_compression), _names(output, split)
+        for name in names:
+            check_output(name, force, pool)
+        with open_site(threads, DEFAULT_MEMORY, tmp) as site, ExitStack() as files:
+            feeds, sources = open_pool_feeds(pool, site.means, run)
+            finding = find_pool((feeds, Quest(may_cluster=False)), site.means)
+            if finding.recipe is None:
+                raise finding.refusal or InputError(f"cannot convert {', '.join(pool)}: {finding.failure}")
+            manifest = finding.recipe.manifest
+            run.report["pool"], run.report["strands"]["total"] = describe_pool(manifest), manifest.strands
+            form = replace(form, settings=stated_settings(sources, manifest))
+            tubes = [f"_{number}of{split}" for number in range(1, split + 1)] if split > 1 else [""]
+            writers = [
+                files.enter_context(open_pool(name, manifest, form, force, tube))
+                for name, tube in zip(names, tubes, strict=True)
+            ]
+            reader = PoolReader(finding.recipe, sample_of([next(peek(feeds))]))
+            sizes = _deal(reader, feeds, writers, site.means.threads, run)
+        run.report["outputs"] = [{"path": name, "strands": size} for name, size in zip(names, sizes, strict=True)]
+        run.report["sub_pools_to_spare"] = _to_spare(manifest.layout.block_rows, manifest.layout.r, split)
+    return run.report
+
+
+def _names(output: str, split: int) -> list[str]:
+    if not 1 <= whole_number("split", split) <= MOST_SUB_POOLS:
+        raise UsageError(f"--split must be from 1 to {MOST_SUB_POOLS}, not {split}")
+    if split == 1:
+        return [output]
+    if is_stream(output):
+        raise UsageError("--split writes several files, so -o must be a name and not a stream")
+    suffix = re.search(r"(\.\w+)?(\.(gz|bz2|xz|zst))?$", output, re.IGNORECASE)
+    assert suffix is not None
+    stem, digits = output[: suffix.start()], len(str(split))
+    return [f"{stem}.{number:0{digits}}of{split}{suffix[0]}" for number in range(1, split + 1)]
+
+
+def _deal(reader: PoolReader, feeds: list[Feed], writers: list[WriteOligos], threads: int, run: Run) -> list[int]:
+    """Addresses run on through each block and through the manifest, so their remainders share out each evenly."""
+    manifest, roll, sizes, rows = reader.manifest, Roll(reader.manifest), [0] * len(writers), 0
+    advance = run.counter("strands written", manifest.strands)
+    for batch in reader.batches(feeds, threads):
+        if len(batch.intact) < len(batch.lengths):
+            bad = rows + int(np.setdiff1d(np.arange(len(batch.lengths)), batch.intact)[0]) + 1
+            raise InputError(
+                f"row {bad:,} of the input is not an intact strand of pool {manifest.name}, so nothing was written; "
+                "convert takes a pool as `encode` wrote it, and `decode` takes reads"
+            )
+        rows += len(batch.lengths)
+        firsts = roll.firsts(batch.addresses)
+        with run.timings.stage("write", "strands", len(firsts)):
+            owners = batch.addresses[firsts] % len(writers)
+            for number, write in enumerate(writers):
+                chosen = firsts[owners == number]
+                write(batch.oligos[chosen], batch.addresses[chosen])
+                sizes[number] += len(chosen)
+        advance(len(firsts))
+    run.report["reads"]["total"], run.report["strands"]["recovered"] = rows, roll.distinct
+    if rows > roll.distinct:
+        run.warn(f"{rows - roll.distinct:,} rows repeat a strand, and were written once")
+    if roll.distinct < manifest.strands:
+        run.warn(f"the input holds only {roll.distinct:,} of the pool's {manifest.strands:,} strands")
+    return sizes
+
+
+def _to_spare(block_rows: int, parity_rows: int, split: int) -> int:
+    """How many sub-pools may be lost, whichever they are, if the rest are read whole."""
+    each, larger = divmod(block_rows, split)
+    return max(lost for lost in range(split) if lost * each + min(lost, larger) <= parity_rows)
