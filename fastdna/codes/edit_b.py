@@ -13,7 +13,7 @@ import numpy as np
 
 from fastdna.codes.base import Code, Decoded, checked_integer
 from fastdna.codes.edit_b_checks import LEAST_LENGTH, Checks, checks_of, repair
-from fastdna.codes.sum_balancer import balance, first_bad_window, least_window, unbalance
+from fastdna.codes.sum_balancer import MESSAGE, balance, first_bad_window, least_window, unbalance
 from fastdna.codes.symbols import (
     FAILED,
     copy_symbols,
@@ -34,7 +34,9 @@ _MODES = ("plain", "balanced", "printed")
 
 class _Shape(NamedTuple):
     n: int
+    message: int
     payload: int
+    """In symbols: those of the message, and in the balanced modes one more."""
     window: int
     """k. It constrains nothing where it exceeds the payload, as it does in plain mode."""
     period: int
@@ -70,52 +72,35 @@ class EditBCode(Code):
                 f"n must be a length that {self.name} has in {mode} mode, not {self.n}, where a check grows by a "
                 f"symbol; the nearest are {_shape(payload - 1, mode).n} and {self._shape.n}"
             )
-        self.message_bits = 2 * (payload if mode == "plain" else payload - 1)
+        self.message_bits = 2 * self._shape.message
 
     @property
     def parameters(self) -> dict[str, Any]:
         return {"mode": self.mode}
 
     def _encode_rows(self, messages: Bytes, strands: Bytes) -> None:
-        payloads = messages if self.mode == "plain" else self._balance(messages)
-        _encode(frozen(payloads), self._shape, scratch_words(1, self.n)[0], strands.reshape(-1))
+        """A message and a 0 are their own balanced payload, unless they hold a bad window."""
+        if len(rows := self._encode_payloads(messages, strands)):
+            payloads = balance(_symbols(messages[rows], self._shape.message), self._shape.window)
+            rewritten = np.empty((len(rows), self.n), np.uint8)
+            self._encode_payloads(_packed(payloads), rewritten)
+            strands[rows] = rewritten
+
+    def _encode_payloads(self, payloads: Bytes, strands: Bytes) -> Array:
+        """Return the rows that have a bad window."""
+        unbalanced = np.empty(len(payloads), bool)
+        _encode(frozen(payloads), self._shape, scratch_words(1, self.n)[0], strands.reshape(-1), unbalanced)
+        return np.flatnonzero(unbalanced)
 
     def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
-        payloads = result.messages if self.mode == "plain" else self._empty_payloads(len(reads))
-        scratch = scratch_words(3, self.n)
-        _decode(reads.data, reads.starts, reads.lengths, self._shape, scratch, payloads, result.status, result.position)
-        if self.mode != "plain":
-            self._unbalance(payloads, result)
-
-    def _empty_payloads(self, rows: int) -> Bytes:
-        return np.zeros((rows, (self._shape.payload + 3) // 4), np.uint8)
-
-    def _unbalanced(self, payloads: Bytes) -> Array:
-        found = np.zeros(len(payloads), bool)
-        if self._shape.window <= self._shape.payload:
-            _find_unbalanced(frozen(payloads), self._shape, scratch_words(1, self.n)[0], found)
-        return found
-
-    def _balance(self, messages: Bytes) -> Bytes:
-        """A message and a 0 are their own payload, unless they hold a bad window."""
-        payloads = self._empty_payloads(len(messages))
-        payloads[:, : self.message_bytes] = messages
-        for row in np.flatnonzero(self._unbalanced(payloads)):
-            payloads[row] = _packed(balance(_symbols(messages[row], self._shape.payload - 1), self._shape.window))
-        return payloads
-
-    def _unbalance(self, payloads: Bytes, result: Decoded) -> None:
-        length, window = self._shape.payload, self._shape.window
-        result.messages[:] = payloads[:, : self.message_bytes]
-        replaced = payloads[:, -1] & 3 << 2 * (-length % 4) != 0
-        failed = self._unbalanced(payloads) if window <= length else replaced
-        for row in np.flatnonzero(replaced & ~failed):
-            if (message := unbalance(_symbols(payloads[row], length), window)) is None:
-                failed[row] = True
-            else:
-                result.messages[row] = _packed(message)
-        rows = np.flatnonzero(failed)
-        result.messages[rows], result.status[rows], result.position[rows] = 0, FAILED, -1
+        endings = np.full(len(reads), MESSAGE, np.uint8)
+        outputs = result.messages, endings, result.status, result.position
+        _decode(reads.data, reads.starts, reads.lengths, self._shape, scratch_words(3, self.n), *outputs)
+        if len(rows := np.flatnonzero(endings != MESSAGE)):
+            payloads = np.column_stack([_symbols(result.messages[rows], self._shape.message), endings[rows]])
+            messages, ok = unbalance(payloads, self._shape.window)
+            result.messages[rows] = _packed(messages * ok[:, None])
+            result.status[rows[~ok]], result.position[rows[~ok]] = FAILED, -1
 
 
 def _shape(payload: int, mode: str) -> _Shape:
@@ -128,16 +113,17 @@ def _shape(payload: int, mode: str) -> _Shape:
         window = (payload**72 - 1).bit_length()
         period = 20 * window
     r1_symbols, r2_symbols = (((modulus - 1).bit_length() + 1) // 2 for modulus in (4 * payload + 1, period))
-    return _Shape(payload + 2 + r1_symbols + r2_symbols + 1 + 2, payload, window, period, r1_symbols, r2_symbols)
+    n = payload + 2 + r1_symbols + r2_symbols + 1 + 2
+    return _Shape(n, payload - (mode != "plain"), payload, window, period, r1_symbols, r2_symbols)
 
 
-def _symbols(packed: Bytes, length: int) -> bytes:
-    bits = np.unpackbits(packed, count=2 * length)
-    return (2 * bits[::2] + bits[1::2]).tobytes()
+def _symbols(packed: Bytes, length: int) -> Bytes:
+    bits = np.unpackbits(packed, axis=1, count=2 * length)
+    return 2 * bits[:, ::2] + bits[:, 1::2]
 
 
-def _packed(symbols: bytes) -> Bytes:
-    return np.packbits(np.frombuffer(symbols, np.uint8)[:, None] & np.array([2, 1], np.uint8))
+def _packed(symbols: Bytes) -> Bytes:
+    return np.packbits(np.stack([symbols >> 1, symbols & 1], axis=2).reshape(len(symbols), -1), axis=1)
 
 
 @step
@@ -182,10 +168,17 @@ def _payload_is_whole(read: Bytes, grown: int, payload: int) -> bool:
     return (read[payload] == read[payload + 1]) == (grown > 0)
 
 
+@step
+def _is_unbalanced(word: Bytes, shape: _Shape) -> bool:
+    return shape.window <= shape.payload and first_bad_window(word, shape.payload, shape.window) >= 0
+
+
 @kernel
-def _encode(payloads: Bytes, shape: _Shape, word: Bytes, strands: Bytes) -> None:
+def _encode(payloads: Bytes, shape: _Shape, word: Bytes, strands: Bytes, unbalanced: Array) -> None:
     for row in range(len(payloads)):
+        word[shape.message] = MESSAGE  # unless the row reaches that far
         unpack_pairs(payloads[row], word)
+        unbalanced[row] = _is_unbalanced(word, shape)
         _append_checks(word, shape)
         write_letters(word, shape.n, strands, row * shape.n)
 
@@ -197,7 +190,8 @@ def _decode(
     lengths: Array,
     shape: _Shape,
     scratch: Bytes,
-    payloads: Bytes,
+    messages: Bytes,
+    endings: Bytes,
     status: Bytes,
     position: Array,
 ) -> None:
@@ -213,15 +207,11 @@ def _decode(
                 checks = _stored_checks(read, length, shape)
                 repair(read, shape.payload + grown, shape.payload, shape.period, checks, word)
             _append_checks(word, shape)
-            status[row], position[row] = edit_between(word, shape.n, received, length)
+            if not _is_unbalanced(word, shape):
+                status[row], position[row] = edit_between(word, shape.n, received, length)
         if status[row] == FAILED:
-            payloads[row] = 0
+            messages[row] = 0
         else:
-            pack_pairs(word, shape.payload, payloads[row])
-
-
-@kernel
-def _find_unbalanced(payloads: Bytes, shape: _Shape, word: Bytes, found: Array) -> None:
-    for row in range(len(payloads)):
-        unpack_pairs(payloads[row], word)
-        found[row] = first_bad_window(word, shape.payload, shape.window) >= 0
+            pack_pairs(word, shape.message, messages[row])
+            if shape.message < shape.payload:
+                endings[row] = word[shape.message]

@@ -8,21 +8,54 @@ shorter is appended, which holds its place and its rank among the bad windows. T
     2   the whole word was one bad window: it became, reversed, the good window of that rank that starts with 2
 """
 
-from collections.abc import Iterator
-from functools import cache, lru_cache
-from itertools import count, islice
+from functools import cache
+from itertools import count
 from math import comb
 
 import numpy as np
 
-from fastdna.codes.symbols import running_sums
-from fastdna.kernels.jit import Array, Bytes, kernel, step
+from fastdna.codes.symbols import copy_symbols, running_sums, scratch_words, widen
+from fastdna.codes.window_ranks import LIMB_SYMBOLS, Counts, add_endings, count_windows, rank, unrank
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 
-_MESSAGE, _POINTER, _WHOLE = range(3)
-_SLACK = bytes(8)
+MESSAGE, _POINTER, _WHOLE = range(3)
 
 
-@step
+@cache
+def least_window(n: int) -> int:
+    """The least k whose pointers fit: (n - k + 1) (bad windows) <= 4^(k-2). Not every larger k does."""
+    return next(k for k in count(2) if (n - k + 1) * _bad_windows(k) <= 4 ** (k - 2))
+
+
+@cache
+def _bad_windows(k: int) -> int:
+    """Twice the words with a sum of at most 5k / 4, by inclusion and exclusion of symbols above 3."""
+    limit = 5 * k // 4
+    return 2 * sum((-1) ** over * comb(k, over) * comb(limit - 4 * over + k, k) for over in range(limit // 4 + 1))
+
+
+def balance(messages: Bytes, k: int) -> Bytes:
+    """The balanced word, one symbol longer, for each row of symbols."""
+    words = np.pad(messages, [(0, 0), (0, 1)], constant_values=MESSAGE)
+    if k <= words.shape[1]:
+        _balance_rows(words, *_workspace(words.shape[1], k))
+    return words
+
+
+def unbalance(words: Bytes, k: int) -> tuple[Bytes, Array]:
+    """Invert `balance`. Return the messages, and whether each row is a word that it writes."""
+    messages = words[:, :-1].copy()
+    if k <= words.shape[1]:
+        _unbalance_rows(frozen(words), messages, *_workspace(2 * words.shape[1], k))
+    return messages, (balance(messages, k) == words).all(axis=1)
+
+
+def _workspace(length: int, k: int) -> tuple[Counts, Bytes, Array]:
+    counts = count_windows(k)
+    return counts, scratch_words(1, length)[0], np.zeros(counts.widths[0], np.int64)
+
+
+@routine
 def first_bad_window(word: Bytes, length: int, k: int) -> int:
     """The index of the first window of k symbols that breaks 5k < 4 sum < 7k, or -1. Any 8 symbols must follow."""
     if k > length:
@@ -42,114 +75,89 @@ def first_bad_window(word: Bytes, length: int, k: int) -> int:
     return -1
 
 
-@kernel
-def _first_bad_window(word: Bytes, k: int) -> int:
-    return first_bad_window(word, len(word) - len(_SLACK), k)
+@step
+def _reverse(window: Bytes) -> None:
+    for i in range(len(window) // 2):
+        window[i], window[-1 - i] = window[-1 - i], window[i]
 
 
-@cache
-def least_window(n: int) -> int:
-    """The least k whose pointers fit: (n - k + 1) (bad windows) <= 4^(k-2). Not every larger k does."""
-    return next(k for k in count(2) if (n - k + 1) * _bad_windows(k) <= 4 ** (k - 2))
-
-
-@lru_cache(maxsize=64)  # the rare word tends to come many times: as zeros, or as the reads of one strand
-def balance(message: bytes, k: int) -> bytes:
-    """The balanced word, one symbol longer, for a message of at least k - 1 symbols."""
-    word, settled = bytearray([*message, _MESSAGE]), 0
-    while (found := _first_bad_window(np.frombuffer(word[settled:] + _SLACK, np.uint8), k)) >= 0:
-        start = settled + found
-        rank = _rank(word[start : start + k], k, bad=True)
-        if len(word) == k:
-            word[:] = _unrank(rank, k, bad=False, prefix=[_WHOLE])[::-1]
-            break
-        del word[start : start + k]
-        pointer = (len(word) - start) * _bad_windows(k) + rank
-        word += bytes([*(pointer >> 2 * place & 3 for place in reversed(range(k - 2))), _POINTER])
-        settled = max(0, start - k + 1)
-    # Repeating the first window to the left adds only rotations of it, which have the same sum.
-    missing = len(message) + 1 - len(word)
-    return bytes((word[:k] * (missing // k + 1))[-missing:] + word if missing else word)
-
-
-@lru_cache(maxsize=64)
-def unbalance(balanced: bytes, k: int) -> bytes | None:
-    """The message that `balance` turns into this word, if there is one."""
-    n, word = len(balanced), bytearray(balanced)
-    if word[-1] == _WHOLE:
-        rank = _rank(word[-k:][::-1], k, bad=False, prefix=1)
-        if rank >= _bad_windows(k):
-            return None
-        word[-k:] = _unrank(rank, k, bad=True, prefix=[])
-    while word[-1] == _POINTER and len(word) <= 2 * n - k:
-        pointer = 0
-        for digit in word[1 - k : -1]:
-            pointer = 4 * pointer + digit
-        following, rank = divmod(pointer, _bad_windows(k))
-        del word[1 - k :]
-        if following > len(word):
-            return None
-        start = len(word) - following
-        word[start:start] = _unrank(rank, k, bad=True, prefix=[])
-    message = bytes(word[-n:-1])
-    return message if balance(message, k) == balanced else None
-
-
-def _rank(window: bytearray, k: int, bad: bool, prefix: int = 0) -> int:
-    """How many bad (or good) windows share the first `prefix` symbols of this one and come before it."""
-    completions = _Completions(k, bad)
-    rank, total = 0, sum(window[:prefix])
-    for read in range(prefix, k):
-        for smaller in range(window[read]):
-            rank += completions.count(read + 1, total + smaller)
-        total += window[read]
-    return rank
-
-
-def _unrank(rank: int, k: int, bad: bool, prefix: list[int]) -> bytes:
-    completions = _Completions(k, bad)
-    window, total = [*prefix], sum(prefix)
-    for read in range(len(prefix), k):
-        symbol = 0
-        while rank >= (ways := completions.count(read + 1, total + symbol)):
-            rank -= ways
-            symbol += 1
-        window.append(symbol)
-        total += symbol
-    return bytes(window)
-
-
-class _Completions:
-    """The ways to finish a window so that it is bad, or good."""
-
-    def __init__(self, k: int, bad: bool) -> None:
-        self.k, self.bad, self.limit, self.at_most = k, bad, 5 * k // 4, _count_table(k)
-
-    def count(self, read: int, total: int) -> int:
-        """A window is bad if its sum, or that of its complement 3 - x, is at most 5k / 4."""
-        at_most = self.at_most[self.k - read]
-        low, high = self.limit - total, self.limit - (3 * read - total)
-        ways = (at_most[low] if low >= 0 else 0) + (at_most[high] if high >= 0 else 0)
-        return ways if self.bad else 4 ** (self.k - read) - ways
-
-
-def _count_rows(limit: int) -> Iterator[Array]:
-    """Row r, entry s: the number of words of r symbols whose sum is at most s, exactly."""
-    row = np.ones(limit + 1, object)
+@step
+def _replace_bad_windows(word: Bytes, length: int, counts: Counts, number: Array) -> int:
+    """Rewrite the word until every window is good, and return its new length."""
+    k, settled = counts.k, 0
     while True:
-        yield row
-        row = row.copy()
-        for shift in (1, 2):  # (1 + z)(1 + z^2) = 1 + z + z^2 + z^3
-            row[shift:] = row[shift:] + row[:-shift]
+        found = first_bad_window(word[settled:], length - settled, k)
+        if found < 0:
+            return length
+        start = settled + found
+        rank(word[start:], counts, True, 0, number)
+        if length == k:
+            word[0] = _WHOLE
+            unrank(number, counts, False, 1, word)
+            _reverse(word[:k])
+            return length
+        following = length - start - k
+        copy_symbols(word, start + k, word, start, following)
+        add_endings(number, counts, True, 0, 0, following)  # of nothing read: all bad windows
+        length -= 1
+        word[length - 1] = _POINTER
+        for place in range(k - 2):
+            word[length - 2 - place] = number[place // LIMB_SYMBOLS] >> 2 * (place % LIMB_SYMBOLS) & 3
+        settled = max(0, start - k + 1)
 
 
-@lru_cache(maxsize=2)
-def _count_table(k: int) -> list[list[int]]:
-    return [row.tolist() for row in islice(_count_rows(5 * k // 4), k)]
+@kernel
+def _balance_rows(words: Bytes, counts: Counts, word: Bytes, number: Array) -> None:
+    n = words.shape[1]
+    for row in range(len(words)):
+        copy_symbols(words, row * n, word, 0, n)
+        length = _replace_bad_windows(word, n, counts, number)
+        for i in range(length):
+            words[row, n - length + i] = word[i]
+        # Repeating the first window to the left adds only rotations of it, which have the same sum.
+        for i in range(n - length - 1, -1, -1):
+            words[row, i] = words[row, i + counts.k]
 
 
-@cache
-def _bad_windows(k: int) -> int:
-    """Twice the words with a sum of at most 5k / 4, by inclusion and exclusion of symbols above 3."""
-    limit = 5 * k // 4
-    return 2 * sum((-1) ** over * comb(k, over) * comb(limit - 4 * over + k, k) for over in range(limit // 4 + 1))
+@step
+def _read_pointer(word: Bytes, length: int, counts: Counts, number: Array) -> int:
+    """Leave the rank in `number`, and return how many symbols followed the window, or more than `length`."""
+    for limb in range(len(number)):
+        number[limb] = 0
+    for place in range(counts.k - 2):
+        number[place // LIMB_SYMBOLS] |= widen(word[length - 2 - place]) << 2 * (place % LIMB_SYMBOLS)
+    following, part = 0, 1
+    while part <= length:
+        part *= 2
+    while part:
+        if add_endings(number, counts, True, 0, 0, -part):
+            add_endings(number, counts, True, 0, 0, part)
+        else:
+            following += part
+        part //= 2
+    return following
+
+
+@kernel
+def _unbalance_rows(words: Bytes, messages: Bytes, counts: Counts, word: Bytes, number: Array) -> None:
+    """A row that `balance` never writes gives some message, so the caller must compare."""
+    n, k = words.shape[1], counts.k
+    for row in range(len(words)):
+        copy_symbols(words, row * n, word, 0, n)
+        length = n
+        if word[n - 1] == _WHOLE:
+            window = word[n - k : n]
+            _reverse(window)
+            rank(window, counts, False, 1, number)
+            unrank(number, counts, True, 0, window)
+        while word[length - 1] == _POINTER and length <= 2 * n - k:
+            following = _read_pointer(word, length, counts, number)
+            start = length - (k - 1) - following
+            if start < 0:
+                break
+            for i in range(start + following - 1, start - 1, -1):
+                word[i + k] = word[i]
+            unrank(number, counts, True, 0, word[start:])
+            length += 1
+        for i in range(n - 1):
+            messages[row, i] = word[length - n + i]

@@ -5,6 +5,7 @@ import pytest
 
 from fastdna import Sequences, get_code
 from fastdna.codes.sum_balancer import balance, least_window, unbalance
+from fastdna.codes.window_ranks import LIMB_SYMBOLS, add_endings, count_windows
 from tests.twins import edit_b as twin
 from tests.twins.balls import any_substitution, ball, explain
 
@@ -79,22 +80,47 @@ def test_right_checks_on_a_payload_that_the_balancer_never_writes(mode, rng):
     assert not result.messages[~result.ok].any()
 
 
-@pytest.mark.parametrize("n", [70, 71, 72, 80, 150, 400])
+@pytest.mark.parametrize("n", [70, 71, 72, 80, 100, 135, 150, 400, 1000])
 def test_balancer_on_skewed_messages(n, rng):
     k = least_window(n)
     assert k == twin.least_window(n)
-    endings = set()
-    for shares in rng.dirichlet([0.7] * 4, 40):
-        message = rng.choice(4, n - 1, p=shares).tolist()
-        word = balance(bytes(message), k)
-        assert list(word) == twin.balance(message, k) and twin.is_restricted(word, k)
-        assert unbalance(word, k) == bytes(message)
-        endings.add(word[-1])
-    assert (endings > {0}) == (k <= n)
+    messages = np.array([rng.choice(4, n - 1, p=shares) for shares in rng.dirichlet([0.7] * 4, 40)], np.uint8)
+    words = balance(messages, k)
+    assert words.tolist() == [twin.balance(message, k) for message in messages.tolist()]
+    assert all(twin.is_restricted(word, k) for word in words.tolist())
+    restored, ok = unbalance(words, k)
+    assert ok.all() and np.array_equal(restored, messages)
+    assert words[:, -1].any() == (k <= n)
 
 
-def test_balancer_when_the_whole_word_is_one_bad_window():
+def test_balancer_when_the_whole_word_is_one_bad_window(rng):
     k = next(n for n in itertools.count(3) if least_window(n) == n)
-    word = balance(bytes(k - 1), k)
-    assert word[-1] == 2 and list(word) == twin.balance([0] * (k - 1), k)
-    assert unbalance(word, k) == bytes(k - 1)
+    messages = np.vstack([np.zeros(k - 1), rng.integers(0, 2, (20, k - 1)), rng.integers(2, 4, (20, k - 1))]).astype(
+        np.uint8
+    )
+    words = balance(messages, k)
+    assert (words[:, -1] == 2).all() and words.tolist() == [twin.balance(message, k) for message in messages.tolist()]
+    restored, ok = unbalance(words, k)
+    assert ok.all() and np.array_equal(restored, messages)
+
+
+@pytest.mark.parametrize("n", [60, 72, 135, 400])
+def test_only_the_balancers_own_words_are_undone(n, rng):
+    k, words = least_window(n), rng.integers(0, 4, (400, n), np.uint8)
+    words[0], words[1], words[2, :-1], words[2, -1] = 1, 2, 0, 1
+    messages, ok = unbalance(words, k)
+    assert ok.tolist() == [
+        twin.balance(message, k) == word for message, word in zip(messages.tolist(), words.tolist(), strict=True)
+    ]
+    assert ok.any() and not ok.all()
+
+
+@pytest.mark.parametrize("k", [2, 7, 19, 20, 21, 39, 40, 61])
+@pytest.mark.parametrize("bad", [True, False])
+def test_counts_of_windows(k, bad):
+    counts = count_windows(k)
+    for read, row in enumerate(twin.completions(k, not bad)):
+        for total, ways in enumerate(row):
+            number = np.zeros(counts.widths[0], np.int64)
+            add_endings(number, counts, bad, read, total, 1)
+            assert sum(limb << 2 * LIMB_SYMBOLS * i for i, limb in enumerate(number.tolist())) == ways
