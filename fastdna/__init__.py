@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fastdna.codes.base import Decoded as Decoded
     from fastdna.codes.base import Status as Status
     from fastdna.codes.registry import get_code as get_code
+    from fastdna.jobs.bench import bench as bench
     from fastdna.jobs.convert import convert as convert
     from fastdna.jobs.decode import decode as decode
     from fastdna.jobs.encode import encode as encode
@@ -42,6 +43,7 @@ _HOMES = {
     "get_code": "fastdna.codes.registry",
     "Sequences": "fastdna.kernels.sequences",
     "simulate": "fastdna.jobs.simulate",
+    "bench": "fastdna.jobs.bench",
     "encode": "fastdna.jobs.encode",
     "decode": "fastdna.jobs.decode",
     "convert": "fastdna.jobs.convert",

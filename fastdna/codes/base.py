@@ -13,7 +13,7 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import run_slices
 
 _GRAIN_SYMBOLS = 1 << 21
-_PART_ROWS = 1 << 15
+_PART_ROWS = 1 << 16
 
 
 class Status(IntEnum):
@@ -100,8 +100,9 @@ class Code(ABC):
         result = Decoded.empty(len(batch), self.message_bytes)
 
         def decode_slice(rows: slice) -> None:
-            for start in range(rows.start, rows.stop, _PART_ROWS):
-                part = slice(start, min(start + _PART_ROWS, rows.stop))
+            size = _PART_ROWS if isinstance(batch, _Matrix) else len(batch)
+            for start in range(rows.start, rows.stop, size):
+                part = slice(start, min(start + size, rows.stop))
                 self._decode_rows(batch[part], result[part])
 
         run_slices(decode_slice, len(batch), threads, self._grain)

@@ -1,0 +1,89 @@
+"""`fastdna bench`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Option
+
+from fastdna.cli.display import Report, run_job
+from fastdna.cli.options import Force, Quiet
+from fastdna.errors import UsageError
+
+
+def command(
+    code: Annotated[
+        str, Option(metavar="NAME,...", help="Codes, with any parameters, as in edit,burst:b=3.")
+    ] = "edit,indel,gc",
+    length: Annotated[str, Option(metavar="N,...", help="Lengths of a codeword.")] = "150",
+    errors: Annotated[
+        str, Option(metavar="KIND,...", help="One in every read: none, substitution, deletion, insertion or mixed.")
+    ] = "none,mixed",
+    rows: Annotated[
+        str | None, Option(metavar="N,...", help="Strands in a batch. [default: enough to outgrow the CPU's cache]")
+    ] = None,
+    threads: Annotated[str, Option(metavar="N,...", help="Thread counts. The copy always has one.")] = "1",
+    repeats: Annotated[int, Option(metavar="N", help="Timed runs of each call.")] = 7,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same messages and errors.")] = 0,
+    output: Annotated[
+        list[str] | None,
+        Option("--output", "-o", metavar="FILE", help="A .json, .parquet or .csv; a .png or .svg chart. Repeatable."),
+    ] = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Measure the codes' speed on this machine, beside a plain copy of the same strands.
+
+    Every combination of the settings is timed. Compilation is left out, and every result is checked.
+    """
+    settings: dict[str, Any] = {"code": _words(code), "errors": _words(errors), "repeats": repeats, "seed": seed}
+    for name, text in {"length": length, "rows": rows, "threads": threads}.items():
+        settings[name] = None if text is None else _numbers(name, text)
+    from fastdna.jobs.bench import bench
+    from fastdna.jobs.bench_timing import describe_machine
+
+    report = run_job(lambda progress: bench(output or (), **settings, force=force, progress=progress), _summary, quiet)
+    if not (quiet and output):
+        print(describe_machine(report["machine"]), "", *_table(report["results"]), sep="\n")
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _numbers(name: str, text: str) -> list[int]:
+    # A leading zero is most likely the rest of 1,000.
+    if not all(word.isascii() and word.isdigit() and word[0] != "0" and len(word) < 19 for word in _words(text)):
+        raise UsageError(f"--{name} must be positive whole numbers with commas between, such as 100,2000; not {text!r}")
+    return list(map(int, _words(text)))
+
+
+def _summary(report: Report) -> Iterator[str]:
+    yield f"Checked every result. Figures are medians of {report['arguments']['repeats']}; the spread is the range."
+    for path in report["arguments"]["output"]:
+        yield f"Wrote {path}."
+
+
+def _table(results: list[Report]) -> Iterator[str]:
+    lines = [("code", "operation", "errors", "length", "rows", "threads", "M strands/s", "M nt/s", "x copy", "spread")]
+    lines += [
+        (
+            result["code"],
+            result["operation"],
+            result["errors"] or "",
+            f"{result['length']:,}",
+            f"{result['rows']:,}",
+            f"{result['threads']}",
+            _millions(result["strands_per_second"]),
+            _millions(result["nt_per_second"]),
+            f"{result['ratio_to_copy']:.2f}",
+            f"{(result['slowest_seconds'] - result['fastest_seconds']) / result['seconds']:.0%}",
+        )
+        for result in results
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(line, "<<<>>>>>>>", widths, strict=True))
+
+
+def _millions(count: float) -> str:
+    return f"{count / 1e6:,.0f}" if count >= 1e8 else f"{count / 1e6:#.3g}"

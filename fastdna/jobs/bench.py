@@ -1,0 +1,173 @@
+"""`fastdna bench`: how fast the codes run on this machine, beside a plain copy of the same strands."""
+
+import inspect
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import product
+from statistics import median
+from typing import Any
+
+from fastdna.codes.base import Code, checked_integer
+from fastdna.codes.registry import code_class, get_code
+from fastdna.errors import UsageError
+from fastdna.jobs.bench_output import check_outputs, write_output
+from fastdna.jobs.bench_timing import Timing, machine, time_calls
+from fastdna.jobs.bench_workload import ERRORS, Workload, statuses
+from fastdna.jobs.budget import format_size
+from fastdna.jobs.report import PathLike, Progress, Report, Run, reporting
+
+_DEFAULT_SYMBOLS = 75_000_000  # in a batch: more than a CPU's cache holds
+_NOISY = 1.5  # the slowest run over the fastest
+
+
+def bench(
+    output: PathLike | Iterable[PathLike] = (),
+    *,
+    code: str | Iterable[str] = ("edit", "indel", "gc"),
+    length: int | Iterable[int] = 150,
+    errors: str | Iterable[str] = ("none", "mixed"),
+    rows: int | Iterable[int] | None = None,
+    threads: int | Iterable[int] = 1,
+    repeats: int = 7,
+    seed: int = 0,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Time `encode` and `decode` for every combination of the settings, each of which is a value or several.
+
+    A code may carry parameters, as in `burst:b=3`. `errors` is what befalls every read: none, substitution, deletion,
+    insertion, or mixed, which is any one that the code corrects. `rows` is the size of a batch.
+
+    Returns the report, with a row of `results` for each measurement. Each `output` gets the report (.json), the
+    results (.parquet, .arrow, .csv, .tsv) or a chart (.png, .svg, .pdf).
+    """
+    outputs = _several(output)
+    settings = {"code": code, "length": length, "errors": errors, "rows": rows, "threads": threads}
+    chosen = {name: _several(values) for name, values in settings.items()}
+    with reporting("bench", {"output": outputs, **chosen, "repeats": repeats, "seed": seed}, progress=progress) as run:
+        _check_settings(chosen, repeats, seed)
+        check_outputs(outputs, force)
+        batches = [
+            (label, coder, _batch_rows(coder, size, len(chosen["errors"])))
+            for (label, coder), size in product(_codes(run, chosen["code"], chosen["length"]), chosen["rows"])
+        ]
+        run.report.update(machine=machine(), results=[])
+        for done, (label, coder, size) in enumerate(batches):
+            run.progress("batches", done, len(batches))
+            kinds = _corrected(run, coder, chosen["errors"])
+            run.report["results"] += _measure(label, Workload(coder, size, seed), kinds, chosen["threads"], repeats)
+        if median(result["slowest_seconds"] / result["fastest_seconds"] for result in run.report["results"]) > _NOISY:
+            run.warn("the timings vary widely, so this machine may be busy with other work")
+    for path in outputs:
+        write_output(path, run.report, force)
+    return run.report
+
+
+def _several(values: Any) -> list[Any]:
+    """One value or several as a list, without repeats."""
+    return list(dict.fromkeys(values)) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _check_settings(chosen: dict[str, list[Any]], repeats: int, seed: int) -> None:
+    try:
+        for name, values in chosen.items():
+            if not values:
+                raise ValueError(f"--{name} needs at least one value")
+        for name in ("length", "rows", "threads"):
+            chosen[name] = [
+                None if name == "rows" and value is None else checked_integer(f"--{name}", value, 1)
+                for value in chosen[name]
+            ]
+        checked_integer("--repeats", repeats, 1)
+        checked_integer("--seed", seed, 0)
+    except (TypeError, ValueError) as error:
+        raise UsageError(str(error)) from None
+    if unknown := [kind for kind in chosen["errors"] if kind not in ERRORS]:
+        raise UsageError(f"--errors must be among {', '.join(ERRORS)}, not {unknown[0]!r}")
+
+
+def _codes(run: Run, labels: list[str], lengths: list[int]) -> list[tuple[str, Code]]:
+    """Every code at every length that it has. One that has none of them is refused."""
+    codes = []
+    for label in labels:
+        name, parameters = _parse_code(label)
+        refusals = []
+        for length in lengths:
+            try:
+                codes.append((label, get_code(name, length, **parameters)))
+            except (TypeError, ValueError) as error:
+                refusals.append(f"{label}: {error}")
+        if len(refusals) == len(lengths):
+            raise UsageError(refusals[0])
+        for refusal in refusals:
+            run.warn(f"skipped {refusal}")
+    return codes
+
+
+def _parse_code(label: str) -> tuple[str, dict[str, Any]]:
+    name, *settings = str(label).split(":")
+    try:
+        known = list(inspect.signature(code_class(name)).parameters)[1:]
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    parameters = {}
+    for key, equals, value in (setting.partition("=") for setting in settings):
+        if not equals or key not in known:
+            raise UsageError(f"write a parameter as {name}:KEY=VALUE, with a key of {', '.join(known)}; not {label!r}")
+        parameters[key] = int(value) if re.fullmatch(r"[+-]?\d{1,30}", value) else value
+    return name, parameters
+
+
+def _batch_rows(code: Code, rows: int | None, kinds: int) -> int:
+    if rows is None:
+        return max(1, _DEFAULT_SYMBOLS // max(code.n, 64))
+    row_bytes = (3 + kinds) * (code.n + 40)  # messages, strands, a result, and each kind's reads, with their numbers
+    with suppress(AttributeError, OSError):
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if 0 < memory < rows * row_bytes:
+            raise UsageError(
+                f"--rows {rows} at length {code.n} needs about {format_size(rows * row_bytes)}, and this machine has "
+                f"{format_size(memory)}; try {memory // row_bytes // 2} or fewer"
+            )
+    return rows
+
+
+def _corrected(run: Run, code: Code, errors: list[str]) -> list[str]:
+    for kind in errors:
+        if not statuses(code, kind):
+            run.warn(f"skipped {kind} errors for {code.name}, which corrects {code.corrects}")
+    return [kind for kind in errors if statuses(code, kind)]
+
+
+def _measure(label: str, workload: Workload, errors: list[str], threads: list[int], repeats: int) -> Iterator[Report]:
+    reads = {kind: workload.reads(kind) for kind in errors}
+    (rows, n), calls, cases = workload.strands.shape, {"the copy": workload.copy()}, {}
+    for kind, count in product([None, *errors], threads):
+        operation = "encode" if kind is None else "decode"
+        name = f"{operation} of {workload.code!r} (errors={kind}, threads={count})"
+        calls[name] = workload.encode(count) if kind is None else workload.decode(reads[kind], count)
+        cases[name] = {
+            "code": label,
+            "length": n,
+            "rows": rows,
+            "operation": operation,
+            "errors": kind,
+            "threads": count,
+        }
+    timings = time_calls(calls, repeats)
+    for name, case in cases.items():
+        yield case | _figures(timings[name], timings["the copy"], rows, n)
+
+
+def _figures(timing: Timing, copy: Timing, rows: int, n: int) -> Report:
+    return {
+        "seconds": timing.median,
+        "fastest_seconds": timing.fastest,
+        "slowest_seconds": timing.slowest,
+        "copy_seconds": copy.median,
+        "strands_per_second": rows / timing.median,
+        "nt_per_second": rows * n / timing.median,
+        "ratio_to_copy": timing.median / copy.median,
+    }
