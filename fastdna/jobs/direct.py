@@ -7,12 +7,12 @@ import numpy as np
 from fastdna.codes.base import Status
 from fastdna.jobs.fragments import Batch, Fragments, Outcome, Pairs
 from fastdna.jobs.report import Timings
-from fastdna.kernels.jit import Array, Bytes
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest
 from fastdna.pool.seal import Records
 from fastdna.pool.strands import open_strands
-from fastdna.pool.votes import Evidence, addresses_of, cast_votes
+from fastdna.pool.votes import Evidence, cast_votes
 from fastdna.reads.erasures import fill_erasures
 from fastdna.reads.inserts import Frame, Inserts, find_inserts, may_be_chimeric
 from fastdna.reads.pairs import merge_pairs
@@ -22,7 +22,9 @@ EDIT_KINDS = ("substitution", "deletion", "insertion")
 _MOST_FILLINGS = 64  # three Ns; each way tried spends check bits
 # Under these codes, damage all but never turns one codeword into another. So a codeword without our seal is foreign.
 _TELLING_CODES = ("edit", "gc", "edit-b")
-_CLEAN, _CORRECTED = Status.CLEAN.value, Evidence.CORRECTED.value
+_REPEAT_REACH = 64  # a read's strands that are compared, so that a long chimera costs linear time
+_CLEAN, _CORRECTED, _SEARCH = Status.CLEAN.value, Evidence.CORRECTED.value, Evidence.SEARCH.value
+_SETTLED, _ERASURES = Outcome.CLEAN.value, Outcome.ERASURES.value
 
 
 @dataclass(frozen=True)
@@ -63,46 +65,80 @@ class Settled:
 
     def _settle(self, fragments: Fragments) -> tuple[Fragments, Array]:
         """Count the reads that give a strand, and return the others with their row numbers."""
-        reads, frame, outcomes = fragments.reads, self._recipe.frame, fragments.outcomes.copy()
-        long = may_be_chimeric(reads, frame)
-        self._attempt(self._find(reads, np.flatnonzero(~long) if long.any() else None, False), outcomes)
-        if len(rest := np.flatnonzero(outcomes <= Outcome.OTHER_POOL.value)):
-            inserts = self._find(reads, rest, True)
-            self._attempt(inserts, outcomes, several=True)
+        fragments = Fragments(fragments.reads, fragments.weights, fragments.outcomes.copy())
+        reads, outcomes = fragments.reads, fragments.outcomes
+        long = may_be_chimeric(reads, self._recipe.frame)
+        self._attempt(self._find(reads, np.flatnonzero(~long) if long.any() else None, len(reads)), fragments)
+        rest = np.flatnonzero(outcomes < _SETTLED)
+        if 4 * len(rest) > len(reads):  # probably no flank tells the orientation
+            self._attempt(self._find(reads, rest[~long[rest]], turned=True), fragments)
+            rest = rest[outcomes[rest] < _SETTLED]
+        if len(rest):
+            inserts = self._find(reads, rest, thorough=True)
+            self._attempt(inserts, fragments, last=True)
             failing = np.flatnonzero(outcomes[inserts.read] <= Outcome.UNSETTLED.value)
             filled = fill_erasures(inserts.sequences[failing], _MOST_FILLINGS)
             if len(filled.read):
-                self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), outcomes, True, True)
-        result = Fragments(reads, fragments.weights, outcomes)
-        self.tally[Outcome.CLEAN :] += result.tally()[Outcome.CLEAN :]
-        rest = rest[outcomes[rest] <= Outcome.OTHER_POOL.value]
-        return result[rest], rest
+                self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), fragments, filled=True)
+            rest = rest[outcomes[rest] < _SETTLED]
+        return fragments[rest], rest
 
-    def _find(self, reads: Sequences, rows: Array | None, thorough: bool) -> Inserts:
-        with self._timings.stage("find inserts", "reads", 0 if thorough else len(reads)):
-            inserts = find_inserts(reads if rows is None else reads[rows], self._recipe.frame, thorough=thorough)
+    def _find(self, reads: Sequences, rows: Array | None, new_reads: int = 0, **how: bool) -> Inserts:
+        with self._timings.stage("find inserts", "reads", new_reads):
+            inserts = find_inserts(reads if rows is None else reads[rows], self._recipe.frame, **how)
         return inserts if rows is None else Inserts(inserts.sequences, rows[inserts.read])
 
-    def _attempt(self, inserts: Inserts, outcomes: Bytes, several: bool = False, filled: bool = False) -> None:
-        """Verify candidates, of which a read may have `several`, and raise each read's outcome to what they show."""
-        manifest = self._recipe.manifest
-        with self._timings.stage("inner code", "inserts", len(inserts.read)):
+    def _attempt(self, inserts: Inserts, fragments: Fragments, last: bool = False, filled: bool = False) -> None:
+        """Verify candidates, and raise each read's outcome to what they show. Only the `last` cuts judge a failure."""
+        manifest, outcomes, read = self._recipe.manifest, fragments.outcomes, inserts.read
+        if not len(read):
+            return
+        with self._timings.stage("inner code", "inserts", len(read)):
             rows, records, decoded = open_strands(inserts.sequences, manifest)
-        status = decoded.status[rows]
-        if several:  # a strand counts once for each read, by its cleanest candidate
-            order = np.lexsort((status, addresses_of(records), inserts.read[rows]))
-            reads, addresses = inserts.read[rows[order]], addresses_of(records)[order]
-            first = order[(np.diff(reads, prepend=-1) != 0) | (np.diff(addresses, prepend=-1) != 0)]
-            rows, records, status = rows[first], records[first], status[first]
-            outcomes[inserts.read] = np.maximum(outcomes[inserts.read], Outcome.UNSETTLED.value)
-            if manifest.layout.code_name in _TELLING_CODES and not filled:
-                outcomes[inserts.read[decoded.status == _CLEAN]] = Outcome.OTHER_POOL.value
-        if filled:
-            outcomes[inserts.read[rows]] = Outcome.ERASURES.value
-            cast_votes(records, Evidence.SEARCH.value)
-        else:
-            outcomes[inserts.read[rows]] = Outcome.CLEAN.value + status
-            cast_votes(records, _CORRECTED + (status == _CLEAN).view(np.uint8))
-            edited = np.flatnonzero(status)
-            np.add.at(self.edits, (status[edited] - 1, decoded.position[rows[edited]]), 1)
+        if last:
+            outcomes[read] = np.maximum(outcomes[read], Outcome.UNSETTLED.value)
+            if manifest.layout.code_name in _TELLING_CODES:
+                outcomes[read[decoded.status == _CLEAN]] = Outcome.OTHER_POOL.value
+        count = _drop_repeats(rows, records, frozen(read), decoded.status) if last or filled else len(rows)
+        rows, records, evidence = rows[:count], records[:count], np.empty(count, np.uint8)
+        _account(
+            rows, frozen(read), decoded.status, decoded.position, filled, frozen(fragments.weights),
+            outcomes, evidence, self.tally, self.edits,
+        )  # fmt: skip
+        cast_votes(records, evidence)
         self.records.append(records)
+
+
+@kernel
+def _drop_repeats(rows: Array, records: Records, read: Array, status: Bytes) -> int:
+    """Keep a strand once for each read, by its cleanest candidate. Returns how many of the first rows are kept."""
+    count = 0
+    for i in range(len(rows)):
+        place = count
+        for earlier in range(count - 1, max(count - _REPEAT_REACH, 0) - 1, -1):
+            if read[rows[earlier]] != read[rows[i]]:
+                break
+            if records[earlier, 0] == records[i, 0]:
+                place = earlier
+        if place == count or status[rows[i]] < status[rows[place]]:
+            rows[place] = rows[i]
+            for word in range(records.shape[1]):
+                records[place, word] = records[i, word]
+        count += place == count
+    return count
+
+
+@kernel
+def _account(
+    rows: Array, read: Array, status: Bytes, position: Array, filled: bool, weights: Bytes,
+    outcomes: Bytes, evidence: Bytes, tally: Array, edits: Array,
+) -> None:  # fmt: skip
+    """Note what each verified candidate shows. A chimera's outcome is that of its first strand."""
+    for i in range(len(rows)):
+        row = np.uint64(rows[i])
+        kind, source = status[row], np.uint64(read[row])
+        evidence[i] = _SEARCH if filled else _CORRECTED + (kind == _CLEAN)
+        if outcomes[source] < _SETTLED:
+            outcomes[source] = _ERASURES if filled else _SETTLED + kind
+            tally[outcomes[source]] += weights[source]
+        edits[max(kind - 1, 0), max(position[row], 0)] += (kind != _CLEAN) & (not filled)

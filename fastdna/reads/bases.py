@@ -6,7 +6,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from fastdna.kernels.intrinsics import BYTE_VECTOR, VECTOR_BYTES, load_vector, store_vector
+from fastdna.kernels.intrinsics import BYTE_VECTOR, VECTOR_BYTES, load_vector, spread_bits, store_vector
 from fastdna.kernels.jit import Bytes, frozen, routine, step
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.kernels.vectors import Vector, top_bits, where
@@ -44,34 +44,38 @@ def is_base(letters: Vector) -> Vector:
     return (letters == A) | (letters == C) | (letters == G) | (letters == T)
 
 
+@step
+def copy_turned(source: Bytes, start: int, count: int, target: Bytes, at: int, bases: bool, way: int) -> None:
+    """Copy bases as DNA, or qualities as they are. Way 1 gives the opposite strand, and costs no branch."""
+    if count >= VECTOR_BYTES:
+        last, plain = count - VECTOR_BYTES, ALL_LANES
+        turned = spread_bits(np.uint64(-way))
+        for stride in range(0, count, VECTOR_BYTES):
+            i = min(stride, last)
+            letters = load_vector(source, start + i + way * (last - 2 * i))
+            letters = where(turned, _reversed(letters), letters)
+            if bases:
+                letters = as_dna(letters)
+                plain &= top_bits(is_base(letters))
+                letters ^= where((letters & 2) == 0, A ^ T, C ^ G) & turned
+            store_vector(target, at + i, letters)
+        if plain == ALL_LANES:
+            return
+    _copy_letters(source, start, count, target, at, bases, way)
+
+
+@routine
+def _copy_letters(source: Bytes, start: int, count: int, target: Bytes, at: int, bases: bool, way: int) -> None:
+    for i in range(count):
+        letter = source[start + i + way * (count - 1 - 2 * i)]
+        target[at + i] = (_OPPOSITE[letter] if way else AS_DNA[letter]) if bases else letter
+
+
 @routine
 def copy_forward(source: Bytes, start: int, count: int, target: Bytes, at: int, bases: bool) -> None:
-    """Copy bases as DNA, or qualities as they are."""
-    if count < VECTOR_BYTES:
-        for i in range(count):
-            target[at + i] = AS_DNA[source[start + i]] if bases else source[start + i]
-        return
-    for stride in range(0, count, VECTOR_BYTES):
-        i = min(stride, count - VECTOR_BYTES)
-        letters = load_vector(source, start + i)
-        store_vector(target, at + i, as_dna(letters) if bases else letters)
+    copy_turned(source, start, count, target, at, bases, ZERO)
 
 
 @routine
 def copy_backward(source: Bytes, start: int, count: int, target: Bytes, at: int, bases: bool) -> None:
-    """Copy the reverse complement of bases, or the reverse of qualities."""
-    if count >= VECTOR_BYTES:
-        plain = ALL_LANES
-        for stride in range(0, count, VECTOR_BYTES):
-            i = min(stride, count - VECTOR_BYTES)
-            letters = _reversed(load_vector(source, start + count - VECTOR_BYTES - i))
-            if bases:
-                letters = as_dna(letters)
-                plain &= top_bits(is_base(letters))
-                letters ^= where((letters & 2) == 0, A ^ T, C ^ G)
-            store_vector(target, at + i, letters)
-        if plain == ALL_LANES:
-            return
-    for i in range(count):
-        letter = source[start + count - 1 - i]
-        target[at + i] = _OPPOSITE[letter] if bases else letter
+    copy_turned(source, start, count, target, at, bases, ZERO + 1)

@@ -12,11 +12,11 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from fastdna.kernels.intrinsics import VECTOR_BYTES, equal_mask, load_clipped, load_vector
+from fastdna.kernels.intrinsics import VECTOR_BYTES, equal_mask, load_clipped, load_vector, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, frozen, routine, step
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.kernels.vectors import VectorType, maximum, minimum, top_bits
-from fastdna.reads.bases import AS_DNA, ZERO, as_dna
+from fastdna.reads.bases import ALL_LANES, AS_DNA, ZERO, as_dna
 from fastdna.reads.frames import BASES_OF
 
 WIDTH = VECTOR_BYTES
@@ -33,7 +33,7 @@ TELLING = 12
 """An exact match of so many bases places an insert by itself."""
 
 OPENING, CLOSING = 0, 1
-_LONGEST_HEAD = 64
+_SEED = 6
 _HOPELESS = -(1 << 20)
 _SIZES = 2 * 256  # the row of `Flanks.table` after the masks
 _LANES = VectorType(types.int32, 4)
@@ -56,7 +56,7 @@ Place = tuple[int, int, int, int]
 
 
 @lru_cache(maxsize=256)
-def compile_flanks(left: str, right: str, length: int, slack: int) -> Flanks:
+def compile_flanks(left: str, right: str, length: int) -> Flanks:
     left, right = left[-WIDTH:], right[:WIDTH]
     flanks = [left, right, reverse_complement(right), reverse_complement(left)]
     table = np.zeros((_SIZES + 1, 4), np.uint32)
@@ -67,7 +67,7 @@ def compile_flanks(left: str, right: str, length: int, slack: int) -> Flanks:
             masks[np.isin(AS_DNA, list(BASES_OF[letter].encode()))] |= np.uint32(1 << bit)
         table[_SIZES, lane] = len(flank)
     text = np.frombuffer("".join(flank.ljust(WIDTH) for flank in flanks).encode(), np.uint8)
-    return Flanks(frozen(text), frozen(table.view(np.int32)), length, slack)
+    return Flanks(frozen(text), frozen(table.view(np.int32)), length, length // 3)
 
 
 @step
@@ -82,8 +82,8 @@ def _stands_at(data: Bytes, at: int, flanks: Flanks, lane: int) -> bool:
 
 
 @step
-def _closes(data: Bytes, at: int, stop: int, flanks: Flanks, way: int) -> bool:
-    return at + flank_size(flanks, 2 * way + CLOSING) <= stop and _stands_at(data, at, flanks, 2 * way + CLOSING)
+def _fits_at(data: Bytes, at: int, span: tuple[int, int], flanks: Flanks, lane: int) -> bool:
+    return span[0] <= at <= span[1] - flank_size(flanks, lane) and _stands_at(data, at, flanks, lane)
 
 
 @step
@@ -98,24 +98,47 @@ def between_exact_ends(data: Bytes, start: int, size: int, flanks: Flanks) -> in
     return 1 - forward if forward | backward else -1
 
 
+@step
+def _seed_hits(data: Bytes, at: int, flanks: Flanks, side: int) -> np.uint64:
+    """Bit i tells whether a flank of this side, of either way, could begin at `at + i`."""
+    forward = backward = ALL_LANES
+    for i in range(_SEED):
+        letters = as_dna(load_clipped(data, at + i))
+        forward &= equal_mask(letters, flanks.text[side * WIDTH + i])
+        backward &= equal_mask(letters, flanks.text[(2 + side) * WIDTH + i])
+    return forward | backward
+
+
+@step
+def _from_anchor(data: Bytes, span: tuple[int, int], flanks: Flanks, lane: int, at: int) -> tuple[int, int]:
+    """The start and end of the insert beside the flank at `at`. The other flank tells its length."""
+    other_size, opens = flank_size(flanks, lane ^ 1), lane % 2 == OPENING
+    fixed, direction, edge = (at + flank_size(flanks, lane), 1, span[1]) if opens else (at, -1, span[0])
+    far = fixed + direction * flanks.length  # if the other flank is damaged, the insert is likeliest to be whole
+    for stray in (0, -1, 1):
+        moved = far + direction * stray
+        begins = moved if opens else moved - other_size
+        if (other_size > 0 or moved == edge) and _fits_at(data, begins, span, flanks, lane ^ 1):
+            return min(fixed, moved), max(fixed, moved)
+    return min(fixed, far), max(fixed, far)
+
+
 @routine
 def beside_exact_flank(data: Bytes, start: int, size: int, flanks: Flanks) -> tuple[int, int, int]:
-    """The way, head and tail of an insert that one exact flank places. The way is -1 if there is none."""
-    length, stop = flanks.length, start + size
-    for margin in range(min(size - length - TELLING + 1, _LONGEST_HEAD)):
-        for way in range(2):
-            opening, closing = flank_size(flanks, 2 * way), flank_size(flanks, 2 * way + 1)
-            end = start + margin + opening + length
-            if end <= stop and _stands_at(data, start + margin, flanks, 2 * way) and (opening or not margin):
-                for stray in (0, -1, 1):
-                    if max(opening, closing) >= TELLING and closing and _closes(data, end + stray, stop, flanks, way):
-                        return way, margin + opening, stop - end - stray
-                if opening >= TELLING:  # the other flank is damaged, so the insert is likeliest to be whole
-                    return way, margin + opening, stop - end
-            head = size - closing - length
-            if not margin and closing >= TELLING and head >= 0 and _closes(data, stop - closing, stop, flanks, way):
-                return way, head, closing
-    return (0, 0, 0) if abs(size - length) <= 1 else (-1, 0, 0)
+    """The way, head and tail of the first insert that one exact flank places. The way is -1 if there is none."""
+    stop, reach = start + size, flanks.length - 1
+    for block in range(start, stop - reach - TELLING + 1, VECTOR_BYTES):
+        hits = _seed_hits(data, block, flanks, ZERO + OPENING) | _seed_hits(data, block + reach, flanks, ZERO + CLOSING)
+        while hits:
+            bit = trailing_zeros(hits)
+            hits &= hits - np.uint64(1)
+            for lane in range(4):
+                at = block + bit + lane % 2 * reach
+                if flank_size(flanks, lane) >= TELLING and _fits_at(data, at, (start, stop), flanks, lane):
+                    begin, end = _from_anchor(data, (start, stop), flanks, lane, at)
+                    if begin >= start - 1 and end <= stop + 1:
+                        return lane // 2, max(begin - start, 0), max(stop - end, 0)
+    return (0, 0, 0) if abs(size - flanks.length) <= 1 else (-1, 0, 0)
 
 
 def _row_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

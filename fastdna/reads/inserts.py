@@ -5,7 +5,7 @@ import numpy as np
 from fastdna.kernels.intrinsics import prefetch
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.bases import ZERO, copy_backward, copy_forward
+from fastdna.reads.bases import LETTERS, ZERO, copy_turned
 from fastdna.reads.flanks import (
     ABSENT,
     CLOSING,
@@ -31,19 +31,27 @@ __all__ = ["Frame", "Inserts", "find_inserts", "may_be_chimeric", "trim"]
 
 # The rows of a table of cuts. A cut is `lengths` bases from `starts` in read `reads`, to be reversed if `ways` is 1.
 _READS, _WAYS, _STARTS, _LENGTHS = range(4)
-_LIKELIEST, _EACH_PLACE, _EVERY_CUT = range(3)
+_ROWS_AHEAD = 12
 _MOST_CUTS = 2 * (1 + 4 * 3)  # at one place: both ways of the best cut, and of three lengths from four anchors
 
 
-def find_inserts(reads: Sequences, frame: Frame, *, thorough: bool = False) -> Inserts:
+def find_inserts(reads: Sequences, frame: Frame, *, thorough: bool = False, turned: bool = False) -> Inserts:
     """Candidate inserts, oriented as the strand is written, without qualities.
 
-    The quick pass gives each read's likeliest candidate within one base of the frame's length, or none if the read is
-    too short. Where the flanks do not tell the orientation, it takes the read as it lies. The thorough pass gives every
-    plausible candidate at every place in the read, in both orientations, likeliest first. It is for reads that the
-    quick pass left unsettled, and for those that `may_be_chimeric`.
+    The quick pass gives one for each read that has an exact flank, or is trimmed. Where no flank tells the orientation
+    it takes the read as it lies; `turned` gives the opposite of every choice. The thorough pass gives every plausible
+    candidate at every place in the read, in both orientations, likeliest first. It is for reads that the quick pass
+    left unsettled, and for those that `may_be_chimeric`.
     """
-    return _cut_out(reads.without_qualities(), frame, _EVERY_CUT if thorough else _LIKELIEST)
+    if thorough:
+        return _cut_out(reads.without_qualities(), frame, every_cut=True)
+    reads.check()
+    flanks = compile_flanks(frame.left, frame.right, frame.length)
+    data = np.empty(min(len(reads) * (frame.length + flanks.slack + 1), int(reads.lengths.sum())), np.uint8)
+    found = np.empty((3, len(reads)), np.int64)
+    count = _copy_likeliest(reads.data, reads.starts, reads.lengths, flanks, int(turned), data, found)
+    rows, starts, lengths = found[:, :count]
+    return Inserts(Sequences(data, starts, lengths), rows)
 
 
 def trim(reads: Sequences, frame: Frame) -> Inserts:
@@ -52,7 +60,7 @@ def trim(reads: Sequences, frame: Frame) -> Inserts:
     With no flanks in the frame, the reads themselves are returned.
     """
     if frame.left or frame.right:
-        return _cut_out(reads, frame, _EACH_PLACE)
+        return _cut_out(reads, frame, every_cut=False)
     return Inserts(reads, np.arange(len(reads)))
 
 
@@ -61,14 +69,13 @@ def may_be_chimeric(reads: Sequences, frame: Frame) -> Array:
     return reads.lengths >= 2 * (frame.length - 1) + min(len(frame.left), len(frame.right))
 
 
-def _cut_out(reads: Sequences, frame: Frame, wanted: int) -> Inserts:
+def _cut_out(reads: Sequences, frame: Frame, every_cut: bool) -> Inserts:
     reads.check()
-    slack = frame.length // 3
-    flanks = compile_flanks(frame.left, frame.right, frame.length, min(slack, 1) if wanted == _LIKELIEST else slack)
-    room = len(reads) if wanted == _LIKELIEST else len(reads) + int(reads.lengths.sum()) // -(-frame.length // 2)
-    cuts = np.empty((4, room * (_MOST_CUTS if wanted == _EVERY_CUT else 1)), np.int64)
+    flanks = compile_flanks(frame.left, frame.right, frame.length)
+    room = len(reads) + int(reads.lengths.sum()) // -(-frame.length // 2)
+    cuts = np.empty((4, room * (_MOST_CUTS if every_cut else 1)), np.int64)
     scores = np.empty((int(reads.lengths.max(initial=0)) + 1, 4), np.int32)
-    count, total = _find_cuts(reads.data, reads.starts, reads.lengths, flanks, wanted, scores, cuts)
+    count, total = _find_cuts(reads.data, reads.starts, reads.lengths, flanks, every_cut, scores, cuts)
 
     data, starts = np.empty(total * (1 if reads.quality_starts is None else 2), np.uint8), np.empty(count, np.int64)
     _copy_cuts(reads.data, reads.starts, cuts, True, data, starts)
@@ -78,6 +85,36 @@ def _cut_out(reads: Sequences, frame: Frame, wanted: int) -> Inserts:
         quality_starts = starts + total
     inserts = Sequences(data, starts, cuts[_LENGTHS, :count].copy(), quality_starts)
     return Inserts(inserts, frozen(cuts[_READS, :count].copy()))
+
+
+@step
+def _fetch_ahead(data: Bytes, starts: Array, lengths: Array, row: int) -> None:
+    ahead = np.uint64(min(row + _ROWS_AHEAD, len(starts) - 1))
+    for quarter in range(5):
+        prefetch(data, starts[ahead] + (quarter * lengths[ahead] >> 2))
+
+
+@kernel
+def _copy_likeliest(
+    data: Bytes, starts: Array, lengths: Array, flanks: Flanks, turned: int, target: Bytes, found: Array
+) -> int:
+    """The quick pass. `found` gets a column for each insert: its read, its start in `target`, and its length."""
+    count = at = ZERO
+    for row in range(len(starts)):
+        _fetch_ahead(data, starts, lengths, row)
+        start, size = starts[row], lengths[row]
+        way = between_exact_ends(data, start, size, flanks)
+        if way >= 0:
+            head, tail = flank_size(flanks, 2 * way + OPENING), flank_size(flanks, 2 * way + CLOSING)
+        else:
+            way, head, tail = beside_exact_flank(data, start, size, flanks)
+            if way < 0:
+                continue
+        length = size - head - tail
+        copy_turned(data, start + head, length, target, at, LETTERS, way ^ turned)
+        found[0, count], found[1, count], found[2, count] = row, at, length
+        count, at = count + 1, at + length
+    return count
 
 
 @step
@@ -102,7 +139,8 @@ def _put_variants(cuts: Array, count: int, row: int, place: Place, scores: Array
     first, spare = count, size - flanks.length
     count = _put_both_ways(cuts, first, count, row, way, head, size - tail)
     fits = abs(spare - head - tail) <= 1
-    for anchor in range(2 if score >= SURE else 4):  # in doubt, the read's own ends are anchors too
+    is_sure = score >= SURE and min(scores[head, 2 * way + OPENING], scores[tail, 2 * way + CLOSING]) >= EDGE
+    for anchor in range(2 if is_sure else 4):  # in doubt, the read's own ends are anchors too
         from_head = anchor % 2 == 0
         fixed, lane = (head, tail, 0, 0)[anchor], 2 * way + from_head
         margin = tail if from_head else head
@@ -127,20 +165,20 @@ def _put_variants(cuts: Array, count: int, row: int, place: Place, scores: Array
 
 
 @routine
-def _put_places(cuts: Array, count: int, row: int, read: Bytes, flanks: Flanks, wanted: int, scores: Array) -> int:
+def _put_places(cuts: Array, count: int, row: int, read: Bytes, flanks: Flanks, every_cut: bool, scores: Array) -> int:
     size, spare = len(read), len(read) - flanks.length
     score_margins(read, flanks, scores)
     place, several = (0, 0, 0, 0), False
-    if wanted != _LIKELIEST and spare >= flanks.length - flanks.slack:
+    if spare >= flanks.length - flanks.slack:
         place = next_place(scores, spare, flanks, ZERO)
         several = place[0] >= SURE
     if not several:
         place = best_place(scores, spare, flanks.slack, ZERO, size)
-        if wanted == _EACH_PLACE and spare > flanks.slack and place[0] <= EDGE + ABSENT:
+        if not every_cut and spare > flanks.slack and place[0] <= EDGE + ABSENT:
             return count  # too long to be trimmed already, and no sign of a flank
     while True:
         _, way, head, tail = place
-        if wanted == _EVERY_CUT:
+        if every_cut:
             count = _put_variants(cuts, count, row, place, scores, size, flanks)
         else:
             count = _put(cuts, count, row, way, head, size - tail)
@@ -153,31 +191,24 @@ def _put_places(cuts: Array, count: int, row: int, read: Bytes, flanks: Flanks, 
 
 @kernel
 def _find_cuts(
-    data: Bytes, starts: Array, lengths: Array, flanks: Flanks, wanted: int, scores: Array, cuts: Array
+    data: Bytes, starts: Array, lengths: Array, flanks: Flanks, every_cut: bool, scores: Array, cuts: Array
 ) -> tuple[int, int]:
     """Fill the table of cuts, and return their number and total length."""
     count = ZERO
     telling = min(flank_size(flanks, OPENING), flank_size(flanks, CLOSING)) >= TELLING
     whole = flank_size(flanks, OPENING) + flanks.length + flank_size(flanks, CLOSING)
     for row in range(len(starts)):
-        ahead = min(row + 8, len(starts) - 1)
-        prefetch(data, starts[ahead])
-        prefetch(data, starts[ahead] + lengths[ahead] - 8)
+        _fetch_ahead(data, starts, lengths, row)
         start, size = starts[row], lengths[row]
         if size < flanks.length - flanks.slack:
             continue
         way = between_exact_ends(data, start, size, flanks)
-        if way >= 0 and (wanted == _LIKELIEST or telling or size == whole):
-            head, tail = flank_size(flanks, 2 * way + OPENING), flank_size(flanks, 2 * way + CLOSING)
-        elif wanted == _LIKELIEST:
-            way, head, tail = beside_exact_flank(data, start, size, flanks)
-        else:
-            way = -1
-        if way < 0:
-            count = _put_places(cuts, count, row, data[start : start + size], flanks, wanted, scores)
+        if way < 0 or not (telling or size == whole):
+            count = _put_places(cuts, count, row, data[start : start + size], flanks, every_cut, scores)
             continue
+        head, tail = flank_size(flanks, 2 * way + OPENING), flank_size(flanks, 2 * way + CLOSING)
         count = _put(cuts, count, row, way, head, size - tail)
-        if wanted == _EVERY_CUT:
+        if every_cut:
             count = _put(cuts, count, row, 1 - way, head, size - tail)
     total = 0
     for cut in range(count):
@@ -190,9 +221,6 @@ def _copy_cuts(data: Bytes, starts: Array, cuts: Array, bases: bool, target: Byt
     at = ZERO
     for cut in range(len(target_starts)):
         start, length = starts[cuts[_READS, cut]] + cuts[_STARTS, cut], cuts[_LENGTHS, cut]
-        if cuts[_WAYS, cut]:
-            copy_backward(data, start, length, target, at, bases)
-        else:
-            copy_forward(data, start, length, target, at, bases)
+        copy_turned(data, start, length, target, at, bases, cuts[_WAYS, cut])
         target_starts[cut] = at
         at += length

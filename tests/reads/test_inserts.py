@@ -49,7 +49,7 @@ def margin_scores(read, compiled, scores):
 def test_the_matcher_agrees_with_dynamic_programming(left, right, read):
     read = left[5:].replace("N", "A") + read + right[:-3].replace("R", "G")
     scores = np.zeros((len(read) + 1, 4), np.int32)
-    margin_scores(frozen(np.frombuffer(read.encode(), np.uint8)), flanks.compile_flanks(left, right, 1, 0), scores)
+    margin_scores(frozen(np.frombuffer(read.encode(), np.uint8)), flanks.compile_flanks(left, right, 1), scores)
     for lane, flank in enumerate([left, right[::-1], reverse_complement(right), reverse_complement(left)[::-1]]):
         flank = flank[-flanks.WIDTH :]
         edits = twin.flank_edits(twin.as_dna(read[::-1] if lane % 2 else read), flank)
@@ -77,6 +77,17 @@ def test_one_edit_anywhere_leaves_the_first_candidate_within_one_edit(rng, prime
     assert max(distance(found, insert) for (found,) in found_in(reads, Frame(*primers, 60))) == 1
 
 
+@pytest.mark.parametrize("primers", [PRIMERS, (LEFT, ""), ("", RIGHT), (LEFT[:7], RIGHT)])
+@pytest.mark.parametrize("junk", [1, 90])
+def test_the_quick_pass_agrees_with_searching_strings(rng, primers, junk):
+    channel = Channel(0.01, 0.01, 0.01, reverse=0.5, junk=junk)
+    reads = sequence(oligos(random_dna(rng, 500, 60), primers), np.arange(500), channel).to_strings()
+    expected = [twin.likeliest(read, *primers, 60) for read in reads]
+    assert found_in(reads, Frame(*primers, 60)) == expected
+    turned = [list(map(reverse_complement, row)) for row in expected]
+    assert found_in(reads, Frame(*primers, 60), turned=True) == turned
+
+
 @pytest.mark.parametrize("head, tail", [("", ""), ("GTCAT", ADAPTER + "G" * 30)])
 def test_an_edit_in_a_primer_and_one_in_the_insert_leave_a_thorough_candidate(rng, head, tail):
     (insert,) = random_dna(rng, 1, 100)
@@ -89,17 +100,16 @@ def test_an_edit_in_a_primer_and_one_in_the_insert_leave_a_thorough_candidate(rn
 def test_inserts_are_found_among_junk_and_with_primers_cut_short_or_missing(rng):
     for insert, junk in zip(random_dna(rng, 30, 100), random_dna(rng, 30, 300), strict=True):
         surroundings = [
+            (LEFT[12:], RIGHT[:9]),  # with no whole primer, only the thorough pass finds it
             (junk[:9] + LEFT, RIGHT + ADAPTER + "G" * 40),
             (junk[:150] + LEFT, RIGHT + junk[150:]),
-            (LEFT[12:], RIGHT[:9]),
             (LEFT, RIGHT[:2]),
             (LEFT[17:], RIGHT),
             (LEFT, ""),
             (junk[:30], RIGHT + junk[30:50]),
         ]
         reads = [read for ends in surroundings for read in both_ways(insert.join(ends))]
-        quick = found_in(reads)
-        assert quick[:-2] == [[insert]] * (len(reads) - 2)  # in the last, junk may look a little like the left primer
+        assert found_in(reads[2:]) == [[insert]] * (len(reads) - 2)
         assert all(insert in row for row in found_in(reads, thorough=True))
         shorter = insert[:50] + insert[51:]
         reads = [read for ends in surroundings for read in both_ways(shorter.join(ends))]

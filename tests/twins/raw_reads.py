@@ -48,6 +48,33 @@ def flank_edits(read, flank):
     return edits
 
 
+def likeliest(read, left, right, length):
+    """The quick pass, for flanks of at most 32 bases: a list of at most one insert."""
+    ways = [(left, right, str), (reverse_complement(right), reverse_complement(left), reverse_complement)]
+
+    def stands(flank, at):
+        return at >= 0 and read[at:].startswith(flank)
+
+    for opening, closing, turn in ways:
+        is_whole = abs(len(read) - len(left + right) - length) <= 2 + length // 32
+        if is_whole and read.startswith(opening) and read.endswith(closing):
+            return [turn(read[len(opening) : len(read) - len(closing)])]
+    for at in range(len(read)):
+        for opening, closing, turn in ways:
+            cuts, sizes = [], (length, length - 1, length + 1)
+            if len(opening) >= 12 and stands(opening, at):
+                start = at + len(opening)
+                sure = [n for n in sizes if (stands(closing, start + n) if closing else start + n == len(read))]
+                cuts.append((start, start + [*sure, length][0]))
+            if len(closing) >= 12 and stands(closing, end := at + length - 1):
+                sure = [n for n in sizes if (stands(opening, end - n - len(opening)) if opening else end == n)]
+                cuts.append((end - [*sure, length][0], end))
+            for start, end in cuts:
+                if start >= -1 and end <= len(read) + 1:
+                    return [turn(read[max(start, 0) : end])]
+    return [read] if abs(len(read) - length) <= 1 else []
+
+
 def fillings(insert):
     return ["".join(bases) for bases in product(*(BASES_OF.get(letter, "ACGT") for letter in as_dna(insert)))]
 
