@@ -12,7 +12,18 @@ import typer
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.version import __version__
 
-COMMANDS: tuple[str, ...] = ("demo", "plan", "encode", "convert", "inspect", "simulate", "decode", "rows", "codes", "bench")
+COMMANDS: tuple[str, ...] = (
+    "demo",
+    "plan",
+    "encode",
+    "convert",
+    "inspect",
+    "simulate",
+    "decode",
+    "rows",
+    "codes",
+    "bench",
+)
 """Modules of this package, in the order of the help. Each holds `command`: a function, or a Typer of subcommands."""
 
 
