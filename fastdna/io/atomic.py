@@ -16,6 +16,7 @@ from fastdna.errors import FastDNAError
 
 PathLike = str | os.PathLike[str]
 
+_WRITEBACK_BYTES = 16 << 20
 _DESCRIPTOR = re.compile(r"/dev/(stdin|stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
 
 
@@ -118,18 +119,26 @@ class _NamedFile(io.FileIO):
 
     shown_as: PathLike
     abandoned = False
+    durable = False
+    _written = _sent = 0
 
     def write(self, data: Any, /) -> int:
         if self.abandoned:
             return len(data)
         with naming_output(self.shown_as):
-            return super().write(data)
+            count = super().write(data)
+        self._written += count
+        if self.durable and self._written - self._sent >= _WRITEBACK_BYTES:
+            with suppress(OSError, AttributeError):  # on Linux this sets the disk going, and the last sync is short
+                os.posix_fadvise(self.fileno(), self._sent, self._written - self._sent, os.POSIX_FADV_DONTNEED)
+            self._sent = self._written
+        return count
 
 
 @contextmanager
 def _writing(descriptor: int, path: PathLike, durable: bool) -> Iterator[BinaryIO]:
     raw = _NamedFile(descriptor, "w", closefd=False)  # so that a writer which closes its file cannot skip the sync
-    raw.shown_as = path
+    raw.shown_as, raw.durable = path, durable
     file = io.BufferedWriter(raw, 1 << 16)
     try:
         yield file

@@ -25,10 +25,18 @@ def read_columnar(
     """At least one batch. With `only_reads`, only the wanted column and `quality` are read from Parquet."""
     with _explaining(format), _open(source, stream, format) as file:
         if format == "parquet":
-            yield from _read_parquet(source, file, column, batch_bytes, only_reads)
+            batches = _read_parquet(source, file, column, batch_bytes, only_reads)
         else:
             file = file if isinstance(file, _Sequential) else _ArrowFile(file.raw)
-            yield from _read_ipc(source, file, format, column, batch_bytes)
+            batches = _read_ipc(source, file, format, column, batch_bytes)
+        for batch in batches:
+            cells = batch[column or "sequence"]
+            if cells.get_total_buffer_size() > MAX_RECORD_BYTES and holds_text(cells.type):
+                too_long = to_sequences(cells).lengths > MAX_RECORD_BYTES
+                if too_long.any():
+                    yield batch[: too_long.argmax()]
+                    raise record_too_long()
+            yield batch
     if stream.damage:
         raise stream.damage
 
@@ -102,22 +110,18 @@ def _open(source: Source, stream: Stream, format: str) -> Iterator[Any]:
 
 def _read_parquet(
     source: Source, file: Any, column: str | None, batch_bytes: int, only_reads: bool
-) -> Generator[pa.RecordBatch, None, None]:
+) -> Iterator[pa.RecordBatch]:
     parquet = _open_parquet(file)
     schema = parquet.schema_arrow
     groups = range(*(source.part or (0, parquet.num_row_groups)))
-    sizes = [parquet.metadata.row_group(group) for group in groups]
-    row_bytes = max((size.total_byte_size // max(size.num_rows, 1) for size in sizes), default=1)
-    if row_bytes > MAX_RECORD_BYTES:
-        raise record_too_long()
-    for size in sizes:
-        check_pages(file.fileno(), size)
-    filled = [group for group, size in zip(groups, sizes, strict=True) if size.num_rows]
+    filled = [group for group in groups if parquet.metadata.row_group(group).num_rows]
     texts = [field.name for field in schema if holds_text(field.type)]
     sample = _empty(schema)
     if filled and texts:
+        _check_group(file, parquet.metadata.row_group(filled[0]))
         sample = next(parquet.iter_batches(_SAMPLE_ROWS, filled[:1], texts, use_threads=False), sample)
-        row_bytes = max(row_bytes, sample.nbytes // max(len(sample), 1))  # a dictionary hides the true size
+    # A dictionary hides the true size, and rows that seem tiny may be long further on.
+    least_row_bytes = max(sample.nbytes // max(len(sample), 1), 128)
     names = _names(source, schema, sample, column)
     chosen = {
         old: new for old, new in zip(schema.names, names, strict=True) if new in (column or "sequence", "quality")
@@ -126,12 +130,19 @@ def _read_parquet(
         columns, names = list(chosen), tuple(chosen.values())
     else:
         columns = None
-    rows = max(1, batch_bytes // max(row_bytes, 128))  # rows that seem tiny may be long further on
     for group in filled:
+        _check_group(file, sizes := parquet.metadata.row_group(group))
+        rows = max(1, batch_bytes // max(sizes.total_byte_size // sizes.num_rows, least_row_bytes))
         for batch in parquet.iter_batches(rows, [group], columns, use_threads=False):
             yield _finish(source, batch, names, schema)
     if not filled:
         yield _finish(source, _empty(schema).select(columns or range(len(schema))), names, schema)
+
+
+def _check_group(file: Any, group: Any) -> None:
+    if group.total_byte_size // group.num_rows > MAX_RECORD_BYTES:
+        raise record_too_long()
+    check_pages(file.fileno(), group)
 
 
 def _read_ipc(source: Source, file: Any, format: str, column: str | None, batch_bytes: int) -> Iterator[pa.RecordBatch]:

@@ -108,7 +108,8 @@ def read_records(stream: Stream, layout: Layout, batch_bytes: int) -> Iterator[R
                 row_bytes = max(7 * (at - first) // (8 * len(records)), 16 * fields)
                 yield records
         if problem != UNFINISHED:
-            raise DamageError(CAUSES[problem])
+            # Corrupt compressed data mostly comes out as garbled text, long before its checksum is reached.
+            raise DamageError(CAUSES[problem] + (f" (or the {stream.codec.name} is corrupt)" if stream.codec else ""))
         rest = data[at:stop]
     if stream.damage:
         raise stream.damage
@@ -130,9 +131,10 @@ def _scan(layout: Layout, data: Bytes, at: int, stop: int, spans: Array, is_last
     elif layout.format == "text":
         rows, at, problem = scanners.scan_text(data, at, stop, spans)
     elif layout.format == "bam":
-        text = np.empty(2 * (stop - at), np.uint8)
+        has_record = at + 4 + int.from_bytes(data[at : at + 4], "little") <= stop
+        text = np.empty(2 * (stop - at) if has_record else 0, np.uint8)
         rows, at, problem = scanners.scan_bam(data, at, stop, spans, text)
-        data = text[: spans[-1, :, rows - 1].sum()] if rows else np.empty(0, np.uint8)
+        data = text[: spans[-1, :, rows - 1].sum() if rows else 0]
     else:
         rows, at, problem = scanners.scan_delimited(data, at, stop, spans, ord(layout.delimiter), layout.wanted)
         return _tidy_table(layout, Records(data, spans[:, :, :rows])), at, problem

@@ -26,7 +26,8 @@ class Stream:
     Damage ends the stream like the end of a file and is kept in `damage`, so that no byte before it is lost.
     """
 
-    def __init__(self, origin: io.FileIO | Iterator[bytes]) -> None:
+    def __init__(self, origin: io.FileIO | Iterator[bytes], codec: Codec | None = None) -> None:
+        self.codec = codec
         self.file = origin if isinstance(origin, io.FileIO) else None
         """The file itself, if these are its bytes as they stand."""
         self.damage: DamageError | None = None
@@ -94,7 +95,7 @@ def open_stream(source: Source) -> Iterator[Stream]:
         for _ in range(_MAX_LAYERS):
             if codec := find_codec(stream.peek(8)):
                 pieces = _decompress(codec, stream, can_rewind=not source.is_stream)
-                stream = Stream(layers.enter_context(closing(_overlapped(pieces, may_block=source.is_stream))))
+                stream = Stream(layers.enter_context(closing(_overlapped(pieces, may_block=source.is_stream))), codec)
         if encoding := _wide_encoding(stream.peek(16)):
             stream = Stream(_as_utf8(stream, encoding))
         yield stream

@@ -9,7 +9,7 @@ from fastdna.errors import InputError
 from fastdna.io.columns import holds_text, to_array, to_sequences
 from fastdna.io.detection import Layout
 from fastdna.io.records import Records
-from fastdna.io.source import MAX_RECORD_BYTES, Source, record_too_long
+from fastdna.io.source import Source
 from fastdna.kernels.sequences import Sequences
 
 
@@ -17,8 +17,6 @@ def table_reads(source: Source, batch: pa.RecordBatch, column: str) -> Sequences
     if not holds_text(batch[column].type):
         raise InputError(f"{source.name}: its column {column!r} holds {batch[column].type}, not text")
     reads = to_sequences(batch[column])
-    if reads.lengths.max(initial=0) > MAX_RECORD_BYTES:
-        raise record_too_long()
     if "quality" in batch.schema.names and holds_text(batch["quality"].type):
         scores = to_sequences(batch["quality"])
         if np.array_equal(scores.lengths, reads.lengths):

@@ -139,6 +139,11 @@ def test_the_bytes_are_as_specified(folder):
     assert packed(folder) == by_the_book(entries | {"année=2024/empty/".encode(): b""}, programs=[b".run"])
 
 
+def test_the_wide_fields_are_pinned(folder, monkeypatch):
+    monkeypatch.setattr(container, "_WIDE_FROM", 50)
+    assert hashlib.sha256(packed(folder)).hexdigest()[:16] == "c23d4443689eddcb"
+
+
 def test_an_unreadable_folder_is_named(tmp_path):
     with pytest.raises(InputError, match=r"absent/?: No such file"):
         packed(tmp_path / "absent")

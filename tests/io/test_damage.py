@@ -11,7 +11,7 @@ import pytest
 
 from fastdna.cli.main import main
 from fastdna.errors import InputError
-from fastdna.io import swelling
+from fastdna.io import columnar, swelling
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reading import read_pairs
 from fastdna.io.source import MAX_RECORD_BYTES
@@ -152,8 +152,7 @@ def test_an_endless_record_is_refused_in_bounded_memory(saved, start, filler):
     tracemalloc.stop()
     assert reads == READS
     assert "record 13: it is longer than the limit of 32 MB" in damage
-    untouched = 2 * MAX_RECORD_BYTES * start.startswith(b"BAM")  # room to spell records out, had there been any
-    assert peak - untouched < 2 * MAX_RECORD_BYTES
+    assert peak < 2.5 * MAX_RECORD_BYTES
 
 
 @pytest.mark.parametrize(
@@ -169,6 +168,18 @@ def test_a_swollen_table_is_refused_before_it_is_decompressed(saved, monkeypatch
     monkeypatch.setattr(swelling, "MAX_UNIT_BYTES", 1 << 20)
     assert f"{unit} that decompresses to more than" in read_until_damage(saved(write([*READS, "A" * (2 << 20)])))[1]
     assert read(saved(write(READS))) == READS
+
+
+@pytest.mark.parametrize("format", ["parquet", "arrow"])
+def test_a_cell_past_the_limit_keeps_the_rows_before_it(saved, monkeypatch, format):
+    monkeypatch.setattr(columnar, "MAX_RECORD_BYTES", 5000)
+    reads, damage = read_until_damage(saved(FORMATS[format]([*READS, "A" * 5001, "ACGT"])))
+    assert reads == READS
+    assert "record 13: it is longer than the limit" in damage
+
+
+def test_garbled_text_in_gzip_is_also_blamed_on_the_gzip(saved):
+    assert read_until_damage(saved(gzip.compress(fastq(READS) + b"ACGT")))[1].endswith("(or the gzip is corrupt)")
 
 
 def test_a_large_column_of_small_pages_is_read(saved, monkeypatch):

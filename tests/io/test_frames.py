@@ -36,6 +36,14 @@ def test_content_comes_back_also_through_a_plain_zstd_reader(rng, size):
     assert stream == compressed(content, threads=1)
 
 
+def test_pinned_bytes_still_expand():
+    stored = "5d2a4d181c00000000000000000000002800000014000000bfec3786d25be7404b509e7f"
+    stored += "28b52ffd20285d0000284143475441010090570b"
+    target = io.BytesIO()
+    decompress(io.BytesIO(bytes.fromhex(stored)), target, hashlib.sha256(b"ACGT" * 10).digest()[:8], 40)
+    assert target.getvalue() == b"ACGT" * 10
+
+
 def test_the_header_is_as_described():
     stream = compressed(b"ACGT" * 9)
     assert stream[:36] == header(0, 36, stream[36:])

@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 
 from fastdna.errors import InputError
-from fastdna.io.detection import Layout
+from fastdna.io.detection import Layout, detect
 from fastdna.io.inputs import find_inputs, split_source
 from fastdna.io.reading import read_tables
 from fastdna.io.records import read_records
@@ -122,6 +122,19 @@ def test_fuzzed_files_give_reads_or_a_message(saved, format, rounds):
             for batch in read_tables(source):
                 batch.validate(full=format not in ("parquet", "arrow", "arrow stream"))
     assert refused
+
+
+def test_fuzzed_beginnings_are_detected_or_explained(rounds):
+    words = [*SPLINTERS, b"\n", b"\n", b"|", b"sequence", b"Seq", b"name", b"message", b"7", b"ACGT", b"ACGT" * 5, b"-"]
+    choice, formats = random.Random(0), set()
+    for _ in range(2000 * rounds):
+        head = b"".join(choice.choices(choice.sample(words, 8), k=choice.randint(0, 30)))
+        with suppress(InputError):
+            layout = detect(Stream(iter([head])), "soup", choice.choice([None, None, "message"]))
+            assert 0 <= layout.start <= len(head), head
+            assert layout.is_columnar or layout.wanted < len(layout.columns) == len(set(layout.columns)), head
+            formats.add(layout.format)
+    assert formats >= {"fasta", "text", "table"}
 
 
 def test_no_scanner_or_writer_leaves_its_buffers():
