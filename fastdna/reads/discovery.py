@@ -18,6 +18,7 @@ from fastdna.reads.frames import BASES_OF, Frame
 
 _MOST_FRAMES = 48
 _SHORTEST_INSERT = 12
+_TAG_LENGTHS = (8, 6, 10, 12, 4, 5, 7, 9, 11, 16, 14, 15, 13, 3, 2)
 _QUICK_BASES, _MOST_BASES = 300_000, 3_000_000
 _ADAPTER = "AGATCGGAAGAGC"  # Illumina's, which reads run into
 
@@ -217,3 +218,5 @@ def _variants(guess: _Guess) -> Iterator[Frame]:
     yield from shifts[:5]
     yield from others[ahead:]
     yield from shifts[5:]
+    if guess.sharp and not (left and right):  # a random tag at the open end looks like more insert
+        yield from (Frame(left, right, length - tag) for tag in _TAG_LENGTHS if length - tag >= _SHORTEST_INSERT)

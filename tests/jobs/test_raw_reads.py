@@ -111,6 +111,13 @@ def test_staggered_spacers_and_barcodes(rng, pool, primers):
     decoded(saved("ACTGAGCG" + rng.choice(spacers) + read + rng.choice(spacers) + READ_THROUGH for read in reads))
 
 
+@pytest.mark.parametrize("primers", [PRIMERS, (LEFT, ""), ("", "")])
+@pytest.mark.parametrize("size", [8, 13])
+def test_a_random_tag_after_the_oligo(rng, pool, primers, size):
+    reads = sequenced(pool(primers), reverse=0)
+    decoded(saved(map(str.__add__, reads, random_dna(rng, len(reads), size))))
+
+
 @pytest.mark.parametrize("cycles", [192, 185, 182, 180])
 @pytest.mark.parametrize("reverse", [0, 0.5, 1])
 def test_reads_that_end_inside_the_far_primer(pool, cycles, reverse):
