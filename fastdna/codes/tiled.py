@@ -108,6 +108,6 @@ def report(
     status = where(valid & (position <= head), where(excess == 0, same_length, indel), FAILED)
 
     messages, statuses, positions = results
-    store_messages(tile.message, status != FAILED, messages, first)
+    store_messages(tile, status != FAILED, messages, first)
     store_numbers(tile, status, statuses, first)
     store_numbers(tile, position | (status == FAILED), positions, first)

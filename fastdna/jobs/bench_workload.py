@@ -44,7 +44,7 @@ class Workload:
     def __init__(self, code: Code, rows: int, seed: int = 0) -> None:
         self.code, self._random = code, np.random.default_rng(seed)
         self.messages = self._random.integers(0, 256, (rows, code.message_bytes), np.uint8)
-        self.messages[:, -1] &= 0xFF << -code.message_bits % 8 & 0xFF
+        self.messages[:, -1:] &= 0xFF << -code.message_bits % 8 & 0xFF
         self.strands = code.encode(self.messages)
         self._sound = self._is_decoded(self.reads("none"), code.decode(self.strands))
 

@@ -67,6 +67,8 @@ class Tile(NamedTuple):
     word: Plane
     """The codewords' planes, end to end."""
     message: Plane
+    message_blocks: Plane
+    """The same, with room after it for the rest of a block."""
     notes: Plane
     """Where bits and numbers pass between single strands and Lanes."""
     last_bytes: Plane
@@ -88,11 +90,12 @@ def open_tile(memory: Array, shape: Shape) -> Tile:
     whole, size = as_plane(memory), shape.planes * shape.words
     read = 1 + _NOTES
     message = read + 2 * size + shape.words
-    spare = message + size + BLOCK_WORDS  # a message travels in whole blocks
+    spare = message + size + BLOCK_WORDS
     return Tile(
         section(whole, read, size),
         section(whole, read + size, shape.words),
         section(whole, read + size + shape.words, size),
+        section(whole, message, size),
         section(whole, message, size + BLOCK_WORDS),
         section(whole, 1, _NOTES),
         section(whole, 0, 1),
@@ -117,7 +120,7 @@ def _fetch_ahead(messages: Bytes, first: int, column: int) -> None:
 @step
 def load_messages(tile: Tile, messages: Bytes, first: int) -> None:
     """Fill `tile.message` from rows `first` onwards. Its bits past a message's last byte are arbitrary."""
-    (rows, width), message = messages.shape, tile.message
+    (rows, width), message = messages.shape, tile.message_blocks
     for column in range(0, width, BLOCK_BYTES):
         w, start = column >> 2, first * width + column
         _fetch_ahead(messages, first, column)
@@ -125,7 +128,8 @@ def load_messages(tile: Tile, messages: Bytes, first: int) -> None:
             message[w], message[w + 1], message[w + 2], message[w + 3] = load_block(messages, start, width)
         else:
             _load_last_block(message, messages, first, column)
-    tile.last_bytes[0] |= message[(width - 1) >> 2] >> 8 * ((width - 1) & 3)
+    if width:
+        tile.last_bytes[0] |= message[(width - 1) >> 2] >> 8 * ((width - 1) & 3)
     for w in range((width + 3) >> 2):
         message[w] = _mirror_bytes(message[w])
 
@@ -141,9 +145,9 @@ def _load_last_block(message: Plane, messages: Bytes, first: int, column: int) -
 
 
 @step
-def store_messages(message: Plane, kept: Lanes, messages: Bytes, first: int) -> None:
-    """Write a plane to rows `first` onwards, with zeros for the lanes not `kept`. This spoils the plane."""
-    rows, width = messages.shape
+def store_messages(tile: Tile, kept: Lanes, messages: Bytes, first: int) -> None:
+    """Write `tile.message` to rows `first` onwards, with zeros for the lanes not `kept`. This spoils the plane."""
+    (rows, width), message = messages.shape, tile.message_blocks
     for w in range((width + 3) >> 2):
         message[w] = _mirror_bytes(message[w]) & kept
     for column in range((width - 1) & -BLOCK_BYTES, -1, -BLOCK_BYTES):  # the last block spills, so it goes first

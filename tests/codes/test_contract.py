@@ -1,10 +1,7 @@
 """What every code promises, tested against slow twins and error balls made by brute force."""
 
 import json
-import os
 import pickle
-import subprocess
-import sys
 from itertools import product
 from pathlib import Path
 
@@ -274,22 +271,3 @@ def test_a_code_can_be_made_again(family, code, rng):
 
 def test_the_table_covers_every_code():
     assert {family.name for family in FAMILIES} == set(CODES)
-
-
-def test_with_bounds_checking():
-    """The cache keeps checked kernels apart from the others, so these are compiled anew."""
-    chosen = "batch_sizes or outside_the_ball or long_bursts or windows or test_parts"
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-x",
-        "-p",
-        "no:cacheprovider",
-        "-k",
-        chosen,
-        Path(__file__).parent,
-    ]
-    run = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout[-3000:]

@@ -22,6 +22,26 @@ def test_gc_strands_are_exactly_half_g_or_c(n, rng):
     assert (np.isin(code.encode(messages_for(code, rng, 2000)), list(b"GC")).sum(axis=1) == n // 2).all()
 
 
+def test_every_upper_plane_of_gc_is_balanced():
+    code = get_code("gc", 16)
+    messages = np.zeros((2**16, code.message_bytes), np.uint8)
+    messages[:, :2] = np.arange(2**16, dtype=">u2").view(np.uint8).reshape(-1, 2)
+    strands = code.encode(messages)
+    assert (np.isin(strands, list(b"GC")).sum(axis=1) == 8).all()
+    assert np.array_equal(code.decode(strands).messages, messages)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_matrix_of_many_parts_keeps_its_lengths_and_row_numbers(threads, rng):
+    code = get_code("edit", 20)
+    messages, lost = messages_for(code, rng, 400_001), rng.integers(2, size=400_001)
+    result = code.decode(code.encode(messages), 20 - lost, threads=threads)
+    assert np.array_equal(result.messages, messages) and np.array_equal(result.status, lost * Status.DELETION)
+    messages[333_333, -1] |= 1
+    with pytest.raises(ValueError, match="row 333333 has"):
+        code.encode(messages, threads=threads)
+
+
 @pytest.mark.parametrize(("n", "period", "c", "d"), [(7, 2, 1, 0), (8, 3, 0, 1), (9, 4, 3, 1), (9, 5, 0, 0)])
 def test_svt_settles_exactly_the_indels_in_narrow_windows(n, period, c, d):
     code = get_code("svt", n, P=period, c=c, d=d)
@@ -73,6 +93,15 @@ def test_long_bursts(b, columns, rng):
         edits = [explain(word, read, no_substitution, b) for read in reads[::23]]
         assert list(zip(result.status[::23], result.position[::23], strict=True)) == edits
         assert not code.decode(Sequences.from_strings([word[1:], word[b + 1 :], word + b"A"])).ok.any()
+
+
+def test_the_shortest_period_suits_the_longest_words(rng):
+    code = get_code("svt", LONGEST, P=2, c=1)
+    messages = messages_for(code, rng, 3)
+    words = code.encode(messages)
+    assert (words @ np.arange(1, LONGEST + 1) % 2 == 1).all()
+    result = code.decode(np.delete(words, LONGEST - 5, axis=1), windows=[[LONGEST - 6, LONGEST - 4]] * 3)
+    assert result.ok.all() and np.array_equal(result.messages, messages)
 
 
 @pytest.mark.parametrize("name", ["edit", "indel", "gc", "nucleotide"])
