@@ -20,3 +20,23 @@ def shared():
     if not (folder / "traces").is_dir():
         pytest.skip("needs the traces and specimens in ../shared")
     return folder
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Make the encoder choose blocks of at most 256 strands, so that a small pool has several."""
+    from tests.pools import fits_small_block
+
+    monkeypatch.setattr("fastdna.pool.design.fits", fits_small_block)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """Work in an empty folder, with scratch files in another, which must be left empty."""
+    work, scratch = tmp_path / "here", tmp_path / "scratch"
+    work.mkdir(), scratch.mkdir()
+    monkeypatch.chdir(work)
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    yield work
+    assert [path.name for path in scratch.iterdir() if not path.name.startswith("fastdna-kernels-")] == []

@@ -143,6 +143,8 @@ def reporting(
         except OSError as error:
             place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes | Path) else ""
             raise FastDNAError(f"{place}{error.strerror or error}") from error
+        except MemoryError as error:
+            raise FastDNAError("the machine is out of memory; give a smaller --memory, or fewer --threads") from error
         report.update(ok=True, exit_status=0)
     except BaseException as error:
         report.update(_failure(error))

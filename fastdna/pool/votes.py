@@ -72,13 +72,15 @@ def _count(records: Records, first: int, words: Array, evidence: Bytes, lead: Ar
         difference = np.uint64(0)
         for i in range(words.shape[1]):
             difference |= words[row, i] ^ records[record, 1 + i]
-        if difference == 0:
+        if rank < leading_rank:
+            continue
+        if rank == leading_rank and difference == 0:
             lead[row] += weight
             evidence[row] = max(evidence[row], kind)
-        elif rank > leading_rank or (rank == leading_rank and weight > lead[row]):
+        elif rank == leading_rank and weight <= lead[row]:
+            lead[row] -= weight
+        else:
             lead[row] = weight - (lead[row] if rank == leading_rank else 0)
             evidence[row] = kind
             for i in range(words.shape[1]):
                 words[row, i] = records[record, 1 + i]
-        elif rank == leading_rank:
-            lead[row] -= weight

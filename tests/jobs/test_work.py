@@ -1,0 +1,97 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import fastdna
+from fastdna.jobs.work import open_work
+from tests.pools import Pool, noise, write_lines
+
+
+@pytest.fixture
+def pool(here):
+    """Its strands as two sequencing runs, neither enough alone, the first of which has been decoded."""
+    pool = Pool(noise(20_000))
+    write_lines("first.txt", pool.strands[::2]), write_lines("second.txt", pool.strands[1::2])
+    with pytest.raises(fastdna.NotEnoughReadsError):
+        fastdna.decode("first.txt", "out", work="work")
+    return pool
+
+
+def scanned(report):
+    return sum(stage["items"] for stage in report["timings"]["stages"] if stage["stage"] == "read")
+
+
+@pytest.mark.parametrize("inputs", [["first.txt", "second.txt"], ["second.txt"]])
+def test_a_second_run_adds_to_the_first(pool, inputs):
+    if "first.txt" not in inputs:
+        os.remove("first.txt")
+    report = fastdna.decode(inputs, "out", work="work")
+    assert Path("out").read_bytes() == pool.data
+    assert (scanned(report), report["reads"]["from_earlier_work"]) == (len(pool.strands[1::2]), len(pool.strands[::2]))
+    assert (report["reads"]["total"], report["warnings"]) == (len(pool.strands), [])
+    assert scanned(fastdna.decode(inputs, "again", work="work")) == 0
+
+
+def test_a_crash_costs_only_the_share_in_hand(here, monkeypatch):
+    monkeypatch.setattr("fastdna.jobs.gather.SHARE_BYTES", 20_000)
+    pool = Pool(noise(20_000))
+    write_lines("reads.txt", pool.strands)
+
+    def crash(label, done, total):
+        if label == "reads scanned" and done > 400:
+            Path("work", f"fastdna-share-{'0' * 32}").mkdir()  # as SIGKILL leaves one
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fastdna.decode("reads.txt", "out", work="work", progress=crash)
+    report = fastdna.decode("reads.txt", "out", work="work")
+    assert Path("out").read_bytes() == pool.data
+    assert 250 < report["reads"]["from_earlier_work"] == len(pool.strands) - scanned(report) <= 400
+    assert not Path("work", f"fastdna-share-{'0' * 32}").exists()
+
+
+def test_a_changed_input_is_read_again_even_if_it_looks_the_same(pool):
+    other, before = Pool(noise(10_000, "other"), "other"), os.stat("first.txt")
+    write_lines("first.txt", (other.strands * 2)[: len(pool.strands[::2])])
+    os.utime("first.txt", ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert os.stat("first.txt").st_size == before.st_size
+    report = fastdna.decode("first.txt", "out", work="work")
+    assert Path("out").read_bytes() == other.data
+    assert "has changed" in report["warnings"][0]
+
+
+def test_work_on_another_pool_is_not_used(pool):
+    other = Pool(noise(500, "other"), "other")
+    report = fastdna.decode(other.path, "out", work="work")
+    assert (Path("out").read_bytes(), report["reads"]["total"]) == (other.data, len(other.strands))
+    assert "of another pool" in report["warnings"][0]
+
+
+def test_finished_work_is_no_answer_for_other_input(pool):
+    fastdna.decode("second.txt", "out", work="work")
+    with pytest.raises(fastdna.FastDNAError, match="no pool"):
+        fastdna.decode(write_lines("junk.txt", ["ACGT" * 30]), "again", work="work", effort="direct")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "change", "reason"),
+    [
+        ("*.strands", lambda data: data[:-1] + bytes([data[-1] ^ 1]), "damaged"),
+        ("*.strands", lambda data: data[:100], "damaged"),
+        ("done.json", lambda data: data.replace(b'"pairs": 0', b'"pairs": 1'), "damaged"),
+        ("done.json", lambda data: data[:50], "damaged"),
+        ("done.json", lambda data: data.replace(fastdna.__version__.encode(), b"0.1"), "fastdna 0.1 made it"),
+    ],
+)
+def test_damaged_work_is_noticed_and_done_again(pool, pattern, change, reason):
+    [path] = Path("work").rglob(pattern)
+    path.write_bytes(change(path.read_bytes()))
+    report = fastdna.decode(["first.txt", "second.txt"], "out", work="work")
+    assert (Path("out").read_bytes(), scanned(report)) == (pool.data, len(pool.strands))
+    assert reason in report["warnings"][0]
+
+
+def test_two_runs_cannot_share_a_folder(pool):
+    with open_work("work"), pytest.raises(fastdna.FastDNAError, match="another decode is using"):
+        fastdna.decode("second.txt", "out", work="work")
