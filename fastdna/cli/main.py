@@ -1,5 +1,6 @@
 """The `fastdna` command: its subcommands, and the exit status of every way to end."""
 
+import io
 import os
 import signal
 import sys
@@ -89,4 +90,6 @@ def run() -> NoReturn:
     """The console script. SIGTERM unwinds like Ctrl-C, so that temporary files go."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use no BLAS, and its idle threads spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be valid text
     sys.exit(main())

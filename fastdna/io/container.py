@@ -77,6 +77,16 @@ def pack_folder(folder: PathLike, file: BinaryIO) -> int:
     return offset + len(directory)
 
 
+def packed_size(folder: PathLike) -> int:
+    """The size that `pack_folder` would give, without reading any file."""
+    root, offset, directory = os.fsencode(folder), 0, 0
+    names = sorted(_walk(root))
+    for name, mode in names:
+        entry = _Entry(name, mode, 0 if mode == _FOLDER else os.path.getsize(os.path.join(root, name)), 0, offset)
+        offset, directory = offset + len(entry.header()) + entry.size, directory + len(entry.listing())
+    return offset + directory + len(_ending(len(names), directory, offset))
+
+
 def unpack_folder(file: BinaryIO, target: PathLike) -> None:
     """Restore an archive into a new or empty folder. Only files and folders are made, and only below `target`.
 

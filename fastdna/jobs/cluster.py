@@ -40,13 +40,11 @@ class Cluster:
                     self._client.cancel(list(pending))
 
     def _result(self, future: Any) -> Any:
-        from distributed import wait
-
         last_seen = time.monotonic()
         try:
             while not future.done():
                 with suppress(TimeoutError):
-                    wait([future], timeout=1)
+                    future.exception(timeout=1)
                 if future.done() or self._client.nthreads():
                     last_seen = time.monotonic()
                 elif time.monotonic() - last_seen > NO_WORKER_SECONDS:

@@ -5,11 +5,11 @@ import os
 import shlex
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike
+from fastdna.io.container import packed_size
 from fastdna.jobs.budget import DEFAULT_MEMORY, parse_size
 from fastdna.jobs.pool_table import describe_pool
 from fastdna.jobs.rehearsal import Rehearsal
@@ -24,7 +24,6 @@ from fastdna.reads.sampling import check_coverage
 DEFAULT_PARITY = 0.15
 MOST_COVERAGE = 200
 _NEARBY = 8  # a payload grows by a symbol every 8 nt, so one length in any 8 wastes least
-_CONTAINER_BYTES_A_FILE = 76  # and its name twice
 
 
 def plan(
@@ -113,11 +112,7 @@ def _size(size_or_file: int | PathLike) -> tuple[int, str]:
             return parse_size(name), "INPUT"
         except UsageError:
             raise UsageError(f"{name!r} is neither a file, a folder, nor a size such as 500k or 2G") from None
-    if not os.path.isdir(name):
-        return os.path.getsize(name), name
-    files = [path for path in Path(name).rglob("*") if not path.is_dir() or not any(path.iterdir())]
-    names = sum(_CONTAINER_BYTES_A_FILE + 2 * len(os.fsencode(path.relative_to(name))) for path in files)
-    return 22 + names + sum(path.stat().st_size for path in files if path.is_file()), name
+    return packed_size(name) if os.path.isdir(name) else os.path.getsize(name), name
 
 
 def _pool(settings: Settings, size: int) -> Report:

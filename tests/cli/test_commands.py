@@ -4,13 +4,14 @@ import pty
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
 
 from fastdna.cli.main import COMMANDS, main
-from tests.pools import Pool, environment, noise, run, write_lines
+from tests.pools import COMMAND, Pool, environment, noise, run, write_lines
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -88,9 +89,16 @@ def test_progress_shows_only_on_a_terminal():
     pool = Pool(noise(5000))
     assert b"\x1b" not in run("decode", pool.path, "-o", "plain").stderr
     screen, terminal = pty.openpty()
-    run("decode", pool.path, "-o", "shown", capture_output=False, stderr=terminal, env=environment(TERM="xterm"))
-    assert b"strands assembled" in os.read(screen, 1 << 16)
-    os.close(screen), os.close(terminal)
+    process = subprocess.Popen(
+        [*COMMAND, "decode", pool.path, "-o", "shown"], stderr=terminal, env=environment(TERM="xterm")
+    )
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):  # how a terminal ends
+        while more := os.read(screen, 4096):
+            shown += more
+    os.close(screen)
+    assert process.wait() == 0 and b"strands assembled" in shown
 
 
 @pytest.mark.parametrize(
@@ -144,7 +152,7 @@ def test_the_page_puts_the_verdict_first_and_keeps_names_as_text(step, verdict):
     ],
     ids=ascii,
 )
-def test_every_command_has_a_page(arguments, capsys):
+def test_every_command_has_a_page(arguments):
     Pool(noise(500))
     status = main([*arguments.split(), "--report", "report.html"])
     assert Page("report.html").texts[0] == ("Failed" if status else "Done")
