@@ -1,6 +1,6 @@
 """Finding a pool when hardly any single read decodes: cluster first, then discover from the drafts of its strands."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +12,17 @@ from fastdna.jobs.feeds import Feed, StoredFeed, peek
 from fastdna.jobs.fragments import Fragments
 from fastdna.jobs.site import Means
 from fastdna.jobs.stores import ReadSegment
-from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.pool.layout import LONGEST_INSERT, POOL_CODES, pool_code
 from fastdna.pool.manifest import Manifest
 from fastdna.pool.strands import open_manifest_strands, open_strands
 from fastdna.reads.discovery import guess_frames
 from fastdna.reads.inserts import Frame, find_inserts, trim
-from fastdna.reads.rescue import Drafts, Verified, bytes_per_read, draft_strands, partition_keys, rescue
+from fastdna.reads.rescue import Drafts, Rescuer, Verified, bytes_per_read, choose_parts, draft_strands
 
 _FLANKS_TRIED = 3
-_MOST_ROUNDS = 4
+_MOST_PARTS = 24
+_LEAST_JOINED = 0.005  # of the reads; with fewer in clusters, there is nothing for further parts to add to
 
 
 @dataclass(frozen=True)
@@ -32,54 +33,93 @@ class NoisyFind:
 
 
 def discover_by_consensus(discovery: Discovery, feeds: Sequence[Feed], means: Means) -> NoisyFind | None:
-    frames = [lead.frame for lead in discovery.leads] + guess_frames(discovery.sample, discovery.hint)
-    by_flanks = {(frame.left, frame.right): frame for frame in reversed(frames)}
-    outers = [by_flanks[flanks] for flanks in dict.fromkeys((frame.left, frame.right) for frame in frames)]
-    bare = [frame for frame in outers[_FLANKS_TRIED:] if not frame.left and not frame.right]
-    for outer in outers[:_FLANKS_TRIED] + bare:
-        if outer.length > LONGEST_INSERT:
-            continue
-        room = means.memory // (2 * (bytes_per_read(outer.length) + 4 * outer.length))
-        buckets = -(-discovery.reads // room)
-        for round_number in range(1 if buckets == 1 else _MOST_ROUNDS):
-            inserts = _bucket(feeds, outer, buckets, round_number, room)
-            if found := _from_drafts(discovery, draft_strands(inserts, means.threads), outer, means.threads):
+    for outer in _outer_frames(discovery):
+        drafts = None
+        for drafts in _ever_better_drafts(feeds, discovery.reads, outer, means):
+            found = _survey_drafts(discovery, drafts, outer, means.threads)
+            if discovery.refusal or (found and (drafts.clustering.finished or _is_final(found, discovery))):
                 return found
+        if drafts is not None and (found := _rescue_from_drafts(discovery, drafts, outer, means.threads)):
+            return found
     return None
 
 
-def _bucket(feeds: Sequence[Feed], frame: Frame, buckets: int, round_number: int, room: int) -> Sequences:
-    """As many inserts as fit, chosen so that the reads of a strand tend to come together."""
-    kept = []
+def _outer_frames(discovery: Discovery) -> list[Frame]:
+    """The flanks to trim, likeliest first. Their lengths need only be roughly right."""
+    frames = [lead.frame for lead in discovery.leads] + guess_frames(discovery.sample, discovery.hint)
+    by_flanks: dict[tuple[str, str], Frame] = {}
+    for frame in frames:
+        by_flanks.setdefault((frame.left, frame.right), frame)
+    outers = [frame for frame in by_flanks.values() if frame.length <= LONGEST_INSERT]
+    if len(outers) > 1 and (paired := _paired(*outers[:2])):
+        outers.insert(0, paired)
+    return outers[:_FLANKS_TRIED] + [frame for frame in outers[_FLANKS_TRIED:] if not frame.left and not frame.right]
+
+
+def _paired(*frames: Frame) -> Frame | None:
+    """Very noisy reads seldom show both flanks intact, so each may have been found alone, running to the read's end."""
+    first, second = (frame if frame.left else frame.flipped() for frame in frames)
+    length = min(first.length - len(second.left), second.length - len(first.left))
+    if first.right or second.right or not first.left or not second.left or length < 1:
+        return None
+    return Frame(first.left, reverse_complement(second.left), length)
+
+
+def _ever_better_drafts(feeds: Sequence[Feed], reads: int, frame: Frame, means: Means) -> Iterator[Drafts]:
+    """If the reads do not fit in memory they come a part at a time, to join the largest clusters so far."""
+    room = means.memory // (bytes_per_read(frame.length) + 4 * frame.length)
+    parts = 1 if reads <= room else -(-reads // (room // 2))
+    kept: list[Sequences] = []
+    for part in range(min(parts, _MOST_PARTS)):
+        inserts = Sequences.concatenate([*kept, *_part(feeds, frame, part, parts, room - sum(map(len, kept)))])
+        for drafts in draft_strands(inserts, means.threads):
+            yield drafts
+        if len(drafts.clustering.tags) >= (1 - _LEAST_JOINED) * len(drafts.clustering.labels):
+            return
+        kept = [drafts.best_clustered(room // 2)]
+
+
+def _part(feeds: Sequence[Feed], frame: Frame, part: int, parts: int, room: int) -> Iterator[Sequences]:
     for batch in peek(feeds):
         inserts = trim(batch.flattened().reads, frame).sequences
-        chosen = inserts.lengths <= 2 * frame.length
-        if buckets > 1:
-            chosen &= partition_keys(inserts, round_number) % np.uint64(buckets) == 0
-        kept.append(inserts[chosen][:room].packed())
-        if (room := room - len(kept[-1])) <= 0:
-            break
-    return Sequences.concatenate(kept)
+        inserts = inserts[inserts.lengths <= 2 * frame.length]
+        if parts > 1:
+            inserts = inserts[choose_parts(inserts, frame.length, parts, 0) == part]
+        if len(inserts):
+            yield inserts[:room].packed()
+        if (room := room - len(inserts)) <= 0:
+            return
 
 
-def _from_drafts(discovery: Discovery, drafts: Drafts, outer: Frame, threads: int) -> NoisyFind | None:
+def _survey_drafts(discovery: Discovery, drafts: Drafts, outer: Frame, threads: int) -> NoisyFind | None:
     """With their flanks put back, drafts are nearly clean reads, and go through the usual discovery."""
+    if not len(drafts.sequences):
+        return None
     reads, inner = _between_flanks(drafts.sequences, outer), Discovery(None, discovery.wanted, discovery.known, threads)
-    if len(reads):
-        sample = reads[:SAMPLE_READS]
-        frames = [replace(outer, length=length) for length in drafts.lengths if length] + guess_frames(sample)
-        if recipe := inner.survey(
-            sample, frames, [StoredFeed([ReadSegment(Fragments.of(reads), len(reads), reads.data.nbytes)])]
-        ):
-            return NoisyFind(recipe, _rivals(inner, recipe.manifest))
-        discovery.refusal = discovery.refusal or inner.refusal
-    # The drafts may be a few edits out, or too few. The whole rescue can still win a manifest strand.
-    leads = [(lead.frame, lead.code) for lead in sorted(discovery.leads + inner.leads, key=lambda lead: -lead.share)]
+    inner.collectors, sample = discovery.collectors, reads[:SAMPLE_READS]
+    frames = [replace(outer, length=length) for length in drafts.lengths if length] + guess_frames(sample)
+    feed = StoredFeed([ReadSegment(Fragments.of(reads), len(reads), reads.data.nbytes)])
+    recipe = inner.survey(sample, frames, [feed])
+    discovery.refusal = discovery.refusal or inner.refusal
+    discovery.leads = list(dict.fromkeys(inner.leads + discovery.leads))
+    return None if recipe is None else NoisyFind(recipe, _rivals(discovery, recipe.manifest))
+
+
+def _is_final(found: NoisyFind, discovery: Discovery) -> bool:
+    """Whether better drafts would change nothing: no pool has been glimpsed whose manifest is still unread."""
+    if discovery.wanted is not None:
+        return found.recipe.manifest.pool_id == discovery.wanted
+    return sum(len(collector.pools()) for collector in discovery.collectors.values()) <= 1 + len(found.others)
+
+
+def _rescue_from_drafts(discovery: Discovery, drafts: Drafts, outer: Frame, threads: int) -> NoisyFind | None:
+    """The drafts may be a few edits out, or too few. The whole rescue can still win the manifest's strands."""
+    leads = [(lead.frame, lead.code) for lead in sorted(discovery.leads, key=lambda lead: -lead.share)]
     guesses = [(replace(outer, length=n), pool_code(POOL_CODES[0], n)) for n in drafts.lengths[:2] if n]
-    for frame, code in list(dict.fromkeys(leads[:2] or guesses)):
+    for frame, code in leads[:2] or guesses:
         if code is not None and (manifest := _rescue_manifest(discovery, drafts, code, threads)):
-            return NoisyFind(Recipe(manifest, _oriented(frame, manifest, reads)), [])
-    discovery.leads += inner.leads
+            frame = _oriented(frame, manifest, _between_flanks(drafts.sequences, outer))
+            return NoisyFind(Recipe(manifest, frame), _rivals(discovery, manifest))
     return None
 
 
@@ -88,7 +128,7 @@ def _rescue_manifest(discovery: Discovery, drafts: Drafts, code: Code, threads: 
         rows, records = open_manifest_strands(code.decode(candidates, threads=1), code)
         return Verified(rows, records.view(np.uint8))
 
-    for found in rescue(drafts.inserts, code.n, verify, start=drafts, threads=threads):
+    for found in Rescuer(drafts.inserts, code.n, verify, threads).steps(start=drafts):
         if manifest := discovery.collect(code, np.ascontiguousarray(found.messages).view(np.uint64)):
             return manifest
     return None

@@ -1,13 +1,13 @@
 """Search and consensus on the reads that direct decoding left, for as long as a block is short.
 
-Reads that fit in memory are clustered together. Otherwise they are dealt into buckets on disk, by a key that the reads
-of one strand tend to share, and each round deals those still unsettled by a new key.
+Reads that fit in memory are clustered together. Otherwise they are dealt into parts on disk, by a key that the reads of
+one strand tend to share. Each round clusters a bucket of parts at a time, and deals what it could not settle by a new
+key. A cluster moves as one, by the key of its consensus, so it grows from round to round.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -25,11 +25,14 @@ from fastdna.pool.seal import Records
 from fastdna.pool.strands import open_strands, rebuild_inserts
 from fastdna.pool.votes import Evidence, addresses_of, cast_votes
 from fastdna.reads.inserts import trim
-from fastdna.reads.rescue import ErrorRates, Verified, bytes_per_read, partition_keys, rescue
+from fastdna.reads.rescue import QUICK_CONSENSUS, ErrorRates, Rescuer, Verified, bytes_per_read, choose_parts
 
-_MOST_ROUNDS = 12
-_WORTHWHILE_ROUND = 0.002  # the share of the unsettled reads that a round must win for there to be another
-_BUCKET_FILL = 0.6  # buckets come out uneven
+_MOST_ROUNDS = 24
+_WORTHWHILE_ROUND = 0.02  # the share of the open clusters that a round must join or settle for there to be another
+_PART_FILL = 0.3  # of a bucket: parts come out uneven, and small ones pack well
+_DEALT_ROWS = 1 << 14
+
+Parts = list[list[ReadSegment]]
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Bucket:
     assembly: Assembly | None = None
     """Given if these are all the inserts: its strands help the clustering, and it tells when to stop."""
     stop_early: bool = True
+    next_deal: tuple[int, int] | None = None
+    """The number of parts and the round, if the unsettled inserts are to be dealt again."""
 
 
 @dataclass
@@ -49,7 +54,8 @@ class Winnings:
     tally: Array
     """The change in the reads of each outcome."""
     strands: list[StrandSegment] = field(default_factory=list)
-    leftover: list[ReadSegment] = field(default_factory=list)
+    leftover: Parts = field(default_factory=list)
+    open_clusters: int = 0
     rates: ErrorRates | None = None
     timings: dict[str, Tally] = field(default_factory=dict)
 
@@ -66,53 +72,60 @@ class Rescue:
         self.advance = run.counter("reads rescued")
 
     def work(self, stages: tuple[str, ...]) -> None:
-        segments, recipe = self.gathered.leftover, self.gathered.recipe
-        if sum(segment.rows for segment in segments) <= self.room:
-            [inserts] = self._deal(segments, 0, 1)
-            task = Bucket(inserts, recipe, stages, self.assembly, self.stop_early)
-            here = self.site.cluster is None
-            self._take(
-                rescue_bucket(task, self.site.means, self.advance) if here else self.site.once(rescue_bucket, task)
-            )
-        else:
-            self._work_in_rounds(segments, stages)
+        parts, rounds = self._first_deal(), _MOST_ROUNDS if "consensus" in stages else 0
+        clusters, round_number = sum(map(_rows, parts)), 0
+        while self._is_needed and sum(map(_rows, parts)) > self.room and round_number < rounds:
+            round_number += 1
+            before, (parts, clusters) = clusters, self._work_round(parts, (QUICK_CONSENSUS,), round_number)
+            if clusters > (1 - _WORTHWHILE_ROUND) * before:
+                break
+        if self._is_needed and sum(map(_rows, parts)) > self.room:
+            self._work_round(parts, stages, None)
+        elif self._is_needed:
+            if round_number:
+                self._reassemble(range(len(self.assembly.partitions)))
+            self._work_at_once([segment for part in parts for segment in part], stages)
         self._reassemble(range(len(self.assembly.partitions)))  # all of them, for the counts
 
-    def _work_in_rounds(self, segments: list[ReadSegment], stages: tuple[str, ...]) -> None:
-        """Single reads are searched last, since a later round may yet bring their like together."""
-        rounds = _MOST_ROUNDS if "consensus" in stages else 0
-        for round_number in range(rounds + 1):
-            rows, is_last = sum(segment.rows for segment in segments), round_number >= rounds
-            buckets = self._deal(segments, round_number, -(-rows // int(self.room * _BUCKET_FILL)) or 1)
-            if round_number:
-                _remove(segments)
-            is_last = is_last or len(buckets) == 1
-            tasks = [Bucket(part, self.gathered.recipe, stages if is_last else ("consensus",)) for part in buckets]
-            segments = []
-            for done, winnings in enumerate(self.site.each(rescue_bucket, tasks), 1):
-                self._take(winnings)
-                self.advance(int(winnings.tally[Outcome.SEARCH :].sum()))
-                segments += winnings.leftover
-                _remove(tasks[done - 1].inserts)
-                if self.stop_early and (done & (done - 1) == 0 or done == len(tasks)):  # ever more rarely
-                    self._reassemble(self.assembly.short)
-                    if not self.assembly.short:
-                        return
-            if is_last:
-                return
-            if sum(segment.rows for segment in segments) > (1 - _WORTHWHILE_ROUND) * rows:
-                rounds = round_number + 1
+    @property
+    def _is_needed(self) -> bool:
+        return bool(self.assembly.short) or not self.stop_early
 
-    def _deal(self, segments: list[ReadSegment], round_number: int, count: int) -> list[list[ReadSegment]]:
-        """Buckets of inserts. A bucket that comes out too large, as of one read repeated, is cut in pieces."""
-        groups = groups_within(segments, self.site.means.memory // 6)
-        tasks = ((group, self.gathered.recipe, round_number, count) for group in groups)
-        buckets: list[list[ReadSegment]] = [[] for _ in range(count)]
-        with self.run.timings.stage("trim and deal", "reads", sum(segment.rows for segment in segments)):
-            for dealt in self.site.each(deal, tasks):
-                for bucket, more in zip(buckets, dealt, strict=True):
-                    bucket += more
-        return buckets if count == 1 else [piece for bucket in buckets for piece in _pieces(bucket, self.room)]
+    def _work_at_once(self, inserts: list[ReadSegment], stages: tuple[str, ...]) -> None:
+        task = Bucket(inserts, self.gathered.recipe, stages, self.assembly, self.stop_early)
+        here = self.site.cluster is None
+        self._take(rescue_bucket(task, self.site.means, self.advance) if here else self.site.once(rescue_bucket, task))
+
+    def _work_round(self, parts: Parts, stages: tuple[str, ...], next_round: int | None) -> tuple[Parts, int]:
+        """The parts of the next round, and how many clusters they hold."""
+        count, clusters = self._part_count(sum(map(_rows, parts))), 0
+        next_deal = None if next_round is None else (count, next_round)
+        tasks = [Bucket(one, self.gathered.recipe, stages, next_deal=next_deal) for one in _packed(parts, self.room)]
+        parts = [[] for _ in range(count)]
+        for done, winnings in enumerate(self.site.each(rescue_bucket, tasks), 1):
+            self._take(winnings)
+            self.advance(int(winnings.tally[Outcome.SEARCH :].sum()))
+            _extend(parts, winnings.leftover)
+            clusters += winnings.open_clusters
+            _remove(tasks[done - 1].inserts)
+            if self.stop_early and (done & (done - 1) == 0 or done == len(tasks)):  # ever more rarely
+                self._reassemble(self.assembly.short)
+                if not self.assembly.short:
+                    break
+        return parts, clusters
+
+    def _first_deal(self) -> Parts:
+        segments = self.gathered.leftover
+        count = self._part_count(_rows(segments))
+        tasks = ((group, self.gathered.recipe, count) for group in groups_within(segments, self.site.means.memory // 6))
+        parts: Parts = [[] for _ in range(count)]
+        with self.run.timings.stage("trim and deal", "reads", _rows(segments)):
+            for dealt in self.site.each(trim_and_deal, tasks):
+                _extend(parts, dealt)
+        return parts
+
+    def _part_count(self, rows: int) -> int:
+        return 1 if rows <= self.room else -(-rows // int(self.room * _PART_FILL))
 
     def _take(self, winnings: Winnings) -> None:
         self.assembly.segments += winnings.strands
@@ -120,7 +133,7 @@ class Rescue:
         self.rates = winnings.rates or self.rates
         self.run.timings.add(winnings.timings)
 
-    def _reassemble(self, partitions: Any) -> None:
+    def _reassemble(self, partitions: Iterable[int]) -> None:
         with self.run.timings.stage("outer code", "strands") as tally:
             tally.items = sum(self.assembly.update(partitions, self.site))
 
@@ -129,17 +142,28 @@ def _bytes_per_insert(recipe: Recipe) -> int:
     return bytes_per_read(recipe.frame.length) + 4 * recipe.frame.length  # and two copies, with their qualities
 
 
-def _pieces(segments: list[ReadSegment], most_rows: int) -> Iterator[list[ReadSegment]]:
-    piece: list[ReadSegment] = []
+def _rows(segments: list[ReadSegment]) -> int:
+    return sum(segment.rows for segment in segments)
+
+
+def _extend(parts: Parts, more: Parts) -> None:
+    for part, segments in zip(parts, more, strict=False):
+        part += segments
+
+
+def _packed(parts: Parts, most_rows: int) -> Iterator[list[ReadSegment]]:
+    """Buckets of whole parts. Only a part that is too large, as of one read repeated, is cut in pieces."""
+    bucket: list[ReadSegment] = []
     rows = 0
-    for segment in segments:
-        if piece and rows + segment.rows > most_rows:
-            yield piece
-            piece, rows = [], 0
-        piece.append(segment)
-        rows += segment.rows
-    if piece:
-        yield piece
+    for part in parts:
+        for piece in [part] if _rows(part) <= most_rows else [[segment] for segment in part]:
+            if bucket and rows + _rows(piece) > most_rows:
+                yield bucket
+                bucket, rows = [], 0
+            bucket += piece
+            rows += _rows(piece)
+    if bucket:
+        yield bucket
 
 
 def _remove(segments: list[ReadSegment]) -> None:
@@ -148,23 +172,24 @@ def _remove(segments: list[ReadSegment]) -> None:
             segment.content.unlink(missing_ok=True)
 
 
-def deal(task: tuple[list[ReadSegment], Recipe, int, int], means: Means) -> list[list[ReadSegment]]:
-    """The segments of each bucket. Reads are trimmed in the first round."""
-    segments, recipe, round_number, count = task
+def trim_and_deal(task: tuple[list[ReadSegment], Recipe, int], means: Means) -> Parts:
+    segments, recipe, count = task
     memory = means.memory // 6 if count == 1 and not means.remote else 0
     stores = [ReadStore(means.scratch, memory) for _ in range(count)]
     for segment in segments:
-        inserts = segment.read() if round_number else _trimmed(segment.read(), recipe)
+        inserts = _trimmed(segment.read(), recipe)
         if count == 1:
             stores[0].add(Fragments.concatenate([inserts]))
-            continue
-        owners = (partition_keys(inserts.reads, round_number) % np.uint64(count)).astype(np.int64)
-        order, bounds = np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=count))
-        ordered = Fragments.concatenate([inserts[order]])
-        for store, start, stop in zip(stores, [0, *bounds[:-1]], bounds, strict=True):
-            if stop > start:
-                store.add(Fragments.concatenate([ordered[start:stop]]))
+        else:
+            _deal(inserts, choose_parts(inserts.reads, recipe.frame.length, count, 0), stores)
     return [store.flush() for store in stores]
+
+
+def _deal(inserts: Fragments, owners: Array, stores: list[ReadStore]) -> None:
+    order, bounds = np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=len(stores)))
+    for store, start, stop in zip(stores, [0, *bounds[:-1]], bounds, strict=True):
+        for first in range(start, stop, _DEALT_ROWS):
+            store.add(Fragments.concatenate([inserts[order[first : min(first + _DEALT_ROWS, stop)]]]))
 
 
 def _trimmed(fragments: Fragments, recipe: Recipe) -> Fragments:
@@ -175,25 +200,22 @@ def _trimmed(fragments: Fragments, recipe: Recipe) -> Fragments:
     return Fragments(sequences, weights, fragments.outcomes[read])[sequences.lengths <= 2 * recipe.frame.length]
 
 
-def rescue_bucket(bucket: Bucket, means: Means, advance: Any = lambda _: None) -> Winnings:
-    manifest, timings = bucket.recipe.manifest, Timings()
+def rescue_bucket(bucket: Bucket, means: Means, advance: Callable[[int], None] = lambda _: None) -> Winnings:
+    manifest, length, timings = bucket.recipe.manifest, bucket.recipe.frame.length, Timings()
     inserts = Fragments.concatenate([segment.read() for segment in bucket.inserts])
     winnings = Winnings(np.zeros(len(Outcome), np.int64), timings=timings.stages)
     strands = StrandStore(manifest, means.scratch, means.memory // 8 if bucket.assembly and not means.remote else 0)
     watch = _Watch(bucket.assembly, strands, means) if bucket.assembly and bucket.stop_early else None
     room = means.memory // _bytes_per_insert(bucket.recipe) - len(inserts)
     known = _known_inserts(bucket.assembly, room) if bucket.assembly else None
-    unsettled = np.ones(len(inserts), bool)
 
     def verify(candidates: Sequences) -> Verified:
         rows, records, _ = open_strands(candidates, manifest)
         order = np.argsort(rows, kind="stable")
         return Verified(rows[order], records[order].view(np.uint8))
 
-    steps = rescue(
-        inserts.reads, bucket.recipe.frame.length, verify, known=known, stages=bucket.stages, threads=means.threads
-    )
-    with closing(steps):  # type: ignore[type-var]
+    rescuer = Rescuer(inserts.reads, length, verify, means.threads)
+    with closing(rescuer.steps(bucket.stages, known)) as steps:
         for found in timings.timed("rescue", "reads", steps, lambda found: len(found.reads)):
             records = found.messages.copy().view(np.uint64)
             cast_votes(records, Evidence[found.stage.upper()].value, found.support)
@@ -201,17 +223,17 @@ def rescue_bucket(bucket: Bucket, means: Means, advance: Any = lambda _: None) -
             moved = inserts[found.reads].tally()
             winnings.tally -= moved
             winnings.tally[Outcome[found.stage.upper()]] += moved.sum()
-            winnings.rates, unsettled[found.reads] = found.rates, False
+            winnings.rates = found.rates
             advance(int(moved.sum()))
             if watch is not None and watch.suffices(records):
                 break
     strands.flush()
     winnings.strands = strands.segments
-    if bucket.assembly is None:
-        leftover, rows = ReadStore(means.scratch, 0), np.flatnonzero(unsettled)
-        for first in range(0, len(rows), 1 << 14):
-            leftover.add(Fragments.concatenate([inserts[rows[first : first + (1 << 14)]]]))
-        winnings.leftover = leftover.flush()
+    if bucket.next_deal is not None:
+        rows, labels, representatives = rescuer.open_clusters()
+        stores = [ReadStore(means.scratch, 0) for _ in range(bucket.next_deal[0])]
+        _deal(inserts[rows], choose_parts(representatives, length, *bucket.next_deal)[labels], stores)
+        winnings.leftover, winnings.open_clusters = [store.flush() for store in stores], len(representatives)
     return winnings
 
 

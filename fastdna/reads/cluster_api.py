@@ -38,7 +38,8 @@ def cluster(
     if radius is not None and not 0 <= radius <= 0.5:
         raise ValueError(f"radius must be from 0 to 0.5 edits a base, not {radius}")
     clustering = Clustering.of(batch, radius=radius)
-    clustering.complete(threads)
+    while not clustering.finished:
+        clustering.advance(threads)
     _, first, labels, sizes = np.unique(clustering.labels, return_index=True, return_inverse=True, return_counts=True)
     ranks = np.argsort(np.lexsort((first, -sizes)))
     return Clusters(ranks[labels], clustering.flipped ^ clustering.flipped[first][labels])

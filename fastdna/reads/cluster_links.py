@@ -17,7 +17,7 @@ _ANCHOR = 3  # bases
 _PLACE_BITS = 7  # a k-mer's place, as a share of the length
 _NEARBY = 8  # in those units
 _LEAST_K = 7
-_PARTITION_K = 10
+_PARTITION_KS = range(6, 17)
 _SLICE = 1 << 16  # sequences or keys for one task
 
 
@@ -80,15 +80,16 @@ class Forest:
         return sides
 
 
-def partition_keys(inserts: Sequences, round: int) -> Array:
-    """A uint64 for each read, which reads of one strand often share, whatever their orientation.
+def choose_parts(inserts: Sequences, length: int, parts: int, round: int) -> Array:
+    """For each read one of `parts`, which reads of one strand often share, whatever their orientation.
 
-    It is the least hash of a read's 10-mers, hashed again so that any of its bits can choose a partition. Each round
-    has a hash of its own.
+    It follows from the least hash of a read's k-mers, and each round has a hash of its own. Short k-mers survive
+    errors best, so k is the least at which the reads that hold any one k-mer fill under a quarter of a part.
     """
+    k = next((k for k in _PARTITION_KS if 4**k >= 8 * length * parts), _PARTITION_KS[-1])
     keys = np.empty(len(inserts), np.uint64)
-    _min_hashes(Packed.of(inserts), round, keys)
-    return keys
+    _min_hashes(Packed.of(inserts), k, round, keys)
+    return (keys % np.uint64(parts)).astype(np.int64)
 
 
 @step
@@ -159,16 +160,16 @@ def _unite(sides: Array, others: Array, close: Array, closed: Array, parents: Ar
 
 
 @kernel
-def _min_hashes(packed: Packed, round: int, keys: Array) -> None:
-    salt, mask = scramble(np.uint64(round + 1)), (1 << _PARTITION_K) - 1
-    multiplier, places = np.int64(scramble(salt)) | 1, WORD - _PARTITION_K + 1
+def _min_hashes(packed: Packed, k: int, round: int, keys: Array) -> None:
+    salt, mask = scramble(np.uint64(round + 1)), (1 << k) - 1
+    multiplier, places = np.int64(scramble(salt)) | 1, WORD - k + 1
     for row in range(len(keys)):
         least: Any = np.iinfo(np.int64).max
         for side in range(2 * row, 2 * row + 2):
             start, length = locate(packed, side)
-            for first in range(0, length - _PARTITION_K + 1, places):
+            for first in range(0, length - k + 1, places):
                 low, high = planes_at(packed.words, start, length, first)
-                for i in range(min(places, length - _PARTITION_K + 1 - first)):
-                    kmer = (low >> i & mask) << _PARTITION_K | high >> i & mask
+                for i in range(min(places, length - k + 1 - first)):
+                    kmer = (low >> i & mask) << k | high >> i & mask
                     least = min(least, (kmer ^ np.int64(salt)) * multiplier)
         keys[row] = scramble(np.uint64(least))

@@ -20,6 +20,7 @@ from fastdna.reads.consensus_model import ErrorModel
 from fastdna.reads.distance import Packed
 
 QUICK = Effort(width=4, margin=8.0, reads=16, candidates=4)
+WIDER = Effort(width=8, margin=12.0, reads=40, candidates=16)
 CAREFUL = Effort(width=16, margin=16.0, reads=40, candidates=1)
 THOROUGH = Effort(width=32, margin=20.0, reads=40, candidates=32)
 LONGEST_READ = 20_000
@@ -202,10 +203,9 @@ class Clustering:
 
         self.adopt(list(map_in_order(draft, self.tasks(clusters, effort), threads)))
 
-    def complete(self, threads: int | None) -> None:
-        """Run the phases that are left."""
-        while not self.finished:
-            for _ in self.join(threads):
-                pass
-            if len(clusters := self.grown()):
-                self.redraft(clusters, QUICK, threads)
+    def advance(self, threads: int | None) -> None:
+        """Run the next phase."""
+        for _ in self.join(threads):
+            pass
+        if len(clusters := self.grown()):
+            self.redraft(clusters, QUICK, threads)

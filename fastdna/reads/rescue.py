@@ -1,7 +1,7 @@
 """Strands from the reads that direct decoding could not settle, cheapest first."""
 
 import copy
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +9,27 @@ import numpy as np
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
-from fastdna.reads.cluster_links import partition_keys, slices
-from fastdna.reads.clustering import CAREFUL, LEAST_DRAFTED, LONGEST_READ, OPEN, QUICK, THOROUGH, Clustering, Draft
+from fastdna.reads.cluster_links import choose_parts, slices
+from fastdna.reads.clustering import LEAST_DRAFTED, LONGEST_READ, OPEN, QUICK, THOROUGH, WIDER, Clustering, Draft
 from fastdna.reads.consensus_beam import Effort, Members
 from fastdna.reads.consensus_model import ErrorRates
 from fastdna.reads.search import MOST_EXCESS, Verified, Verifier, search, verify_either_way
 
 __all__ = [
+    "QUICK_CONSENSUS",
     "Drafts",
     "ErrorRates",
     "Found",
+    "Rescuer",
     "Verified",
-    "Verifier",
     "bytes_per_read",
+    "choose_parts",
     "draft_strands",
-    "partition_keys",
-    "rescue",
 ]
 
 STAGES = ("search", "consensus")
+QUICK_CONSENSUS = "quick consensus"
+"""A stage for clusters that may yet grow: it leaves the hard ones alone."""
 _FEW_READS = 2048  # searching these costs no more than starting to cluster them
 _SEARCH_BATCH = 64
 _KNOWN_PER_READ = 16  # beyond this, clustering with the known strands costs more than the searches that it saves
@@ -57,6 +59,11 @@ class Drafts(NamedTuple):
     inserts: Sequences
     clustering: Clustering
 
+    def best_clustered(self, most: int) -> Sequences:
+        """So many of the inserts, those of the largest clusters first."""
+        labels = self.clustering.labels
+        return self.clustering.reads[np.lexsort((labels, -self.clustering.sizes()[labels]))[:most]]
+
 
 class _Patience(NamedTuple):
     """Costly work goes on only while it pays: each item tried takes one from the credit, and each win adds to it."""
@@ -70,65 +77,63 @@ _LAST_RESORT = _Patience(credit=4096, reward=50)  # chance alone passes 1 read i
 
 
 def bytes_per_read(length: int) -> int:
-    """The most memory that `rescue` or `draft_strands` takes for each read or known strand, beside the input."""
+    """The most memory that a `Rescuer` or `draft_strands` takes for each read or known strand, beside the input."""
     return 250 + 3 * length
 
 
-def draft_strands(inserts: Sequences, threads: int | None = None) -> Drafts:
-    """Cluster and merge reads of an unknown length. `rescue` can start from the result, any number of times."""
+def draft_strands(inserts: Sequences, threads: int | None = None) -> Iterator[Drafts]:
+    """Cluster and merge reads of an unknown length, yielding better drafts after each phase."""
     clustering = Clustering.of(inserts[_draftable(inserts)])
-    clustering.complete(threads)
-    sizes = clustering.sizes()
-    largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= LEAST_DRAFTED)]
-    clustering.redraft(largest, CAREFUL, threads)
-    sequences = clustering.representatives[largest]
-    votes = np.bincount(sequences.lengths, np.minimum(sizes[largest], QUICK.reads) ** 2)
-    lengths = np.argsort(-votes, kind="stable")[: min(np.count_nonzero(votes), 5)]
-    return Drafts(sequences, lengths.tolist(), inserts, clustering)
+    while True:
+        if not clustering.finished:
+            clustering.advance(threads)
+        sizes = clustering.sizes()
+        largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= LEAST_DRAFTED)]
+        sequences = clustering.representatives[largest]
+        votes = np.bincount(sequences.lengths, np.minimum(sizes[largest], QUICK.reads) ** 2)
+        lengths = np.argsort(-votes, kind="stable")[: min(np.count_nonzero(votes), 5)]
+        yield Drafts(sequences, lengths.tolist(), inserts, copy.copy(clustering))
+        if clustering.finished:
+            return
 
 
 def _draftable(inserts: Sequences) -> Array:
     return np.flatnonzero((inserts.lengths > 0) & (inserts.lengths <= LONGEST_READ))
 
 
-def rescue(
-    inserts: Sequences,
-    length: int,
-    verify: Verifier,
-    *,
-    known: Bytes | None = None,
-    stages: Collection[str] = STAGES,
-    start: Drafts | None = None,
-    threads: int | None = None,
-) -> Iterator[Found]:
-    """Yield after each short step, so that the caller can stop as soon as it has enough.
+class Rescuer:
+    """One run over `inserts`: trimmed reads in either orientation, junk among them."""
 
-    `inserts` are trimmed reads in either orientation, junk among them. `known` is a matrix of strands that are verified
-    already: their reads are counted and not worked on. `start` is `draft_strands(inserts)`, to save clustering again.
-    """
-    if not set(stages) <= set(STAGES):
-        raise ValueError(f"stages must be among {STAGES}, not {stages!r}")
-    if start is not None and not np.array_equal(start.inserts.lengths, inserts.lengths):
-        raise ValueError("start must be the drafts of these same inserts")
-    return _Run(inserts, length, verify, threads).steps(stages, known, start)
-
-
-class _Run:
-    def __init__(self, inserts: Sequences, length: int, verify: Verifier, threads: int | None) -> None:
+    def __init__(self, inserts: Sequences, length: int, verify: Verifier, threads: int | None = None) -> None:
         self.inserts, self.length, self.verify, self.threads = inserts, length, verify, threads
         self.accounted = np.zeros(len(inserts), bool)
         self.unsearched = abs(inserts.lengths - length) <= MOST_EXCESS
         self.messages = verify(inserts.without_qualities()[:0]).messages  # of the settled clusters, by tag
         self.rates: ErrorRates | None = None
 
-    def steps(self, stages: Collection[str], known: Bytes | None, start: Drafts | None) -> Iterator[Found]:
+    def steps(
+        self, stages: Collection[str] = STAGES, known: Bytes | None = None, start: Drafts | None = None
+    ) -> Generator[Found, None, None]:
+        """Yield after each short step, so that the caller can stop as soon as it has enough.
+
+        `known` is a matrix of strands that are verified already: their reads are counted and not worked on. `start` is
+        from `draft_strands` of the same inserts, to save clustering again.
+        """
         if "search" in stages and start is None and np.count_nonzero(self.unsearched) <= _FEW_READS:
             yield from self._search_reads(_TRIAL)
-        if "consensus" in stages:
+        if "consensus" in stages or QUICK_CONSENSUS in stages:
             self._begin_clustering(known, start)
             yield from self._merge_clusters()
+        if "consensus" in stages:
+            yield from self._merge_hard_clusters()
         if "search" in stages:
             yield from self._search_reads(_LAST_RESORT)
+
+    def open_clusters(self) -> tuple[Array, Array, Sequences]:
+        """After a consensus stage: the rows that gave no strand, their clusters, and what stands for each of those."""
+        left = ~self.accounted[self.rows]
+        clusters, labels = np.unique(self.clustering.labels[left], return_inverse=True)
+        return self.rows[left], labels, self.clustering.representatives[clusters]
 
     def _search_reads(self, patience: _Patience) -> Iterator[Found]:
         def attempt(rows: Array) -> tuple[Array, Verified]:
@@ -165,8 +170,12 @@ class _Run:
             yield from self._settle(clustering.grown(), self._quickly, QUICK, None)
             if clustering.finished:
                 break
-        hard = np.flatnonzero((clustering.tags == OPEN) & (clustering.sizes() >= 2))
-        yield from self._settle(_shuffled(hard), self._thoroughly, THOROUGH, _LAST_RESORT)
+
+    def _merge_hard_clusters(self) -> Iterator[Found]:
+        clustering = self.clustering
+        for solve, effort in ((self._backward, WIDER), (self._thoroughly, THOROUGH)):
+            hard = np.flatnonzero((clustering.tags == OPEN) & (clustering.sizes() >= 2))
+            yield from self._settle(_shuffled(hard), solve, effort, _LAST_RESORT)
 
     def _settle(
         self,
@@ -205,6 +214,11 @@ class _Run:
         candidates = self.clustering.candidates(members, QUICK)
         passed = verify_either_way(candidates, self.verify)
         return _best_of(candidates, passed, QUICK.candidates)
+
+    def _backward(self, members: Members) -> tuple[Sequences, Verified]:
+        """The same from the other end. It wins half of what a thorough look would, at a tenth of the cost."""
+        candidates = self.clustering.candidates(members.reversed(), WIDER).reverse_complement()
+        return _best_of(candidates, verify_either_way(candidates, self.verify), WIDER.candidates)
 
     def _thoroughly(self, members: Members) -> tuple[Sequences, Verified]:
         """The same with a wide beam, in both directions, and then a search around the best candidates."""

@@ -64,15 +64,15 @@ def test_unions_keep_orientation_and_never_join_two_closed_clusters(rng):
     assert forest.root_sides().tolist() == twin.root_sides(zip(*links, strict=True), closed, ranks)
 
 
-@pytest.mark.parametrize("round", [0, 5])
-def test_partition_keys_are_least_hashes(rng, round):
-    texts = [random_text(rng, length) for length in [*LENGTHS, 9, 10, 11]]
-    keys = cluster_links.partition_keys(Sequences.from_strings(texts), round)
-    assert keys.tolist() == [twin.partition_key(text, round, cluster_links._PARTITION_K) for text in texts]
+@pytest.mark.parametrize(("parts", "k", "round"), [(3, 6, 0), (1000, 10, 5), (10**9, 16, 1)])
+def test_parts_follow_from_least_hashes(rng, parts, k, round):
+    texts = [random_text(rng, length) for length in [*LENGTHS, k - 1, k, k + 1]]
+    chosen = cluster_links.choose_parts(Sequences.from_strings(texts), 110, parts, round)
+    assert chosen.tolist() == [twin.partition_key(text, round, k) % parts for text in texts]
 
 
-def test_reads_of_a_strand_often_share_a_partition_key(rng):
-    reads, origins = noisy_reads(rng, [random_text(rng, 110) for _ in range(300)], 2, 0.06)
-    keys = cluster_links.partition_keys(reads, 0)[np.argsort(origins)]
-    assert np.mean(keys[::2] == keys[1::2]) > 0.15
-    assert np.mean(keys[:-2:2] == keys[2::2]) < 0.02
+def test_reads_of_a_strand_often_share_a_part_and_parts_are_even(rng):
+    reads, origins = noisy_reads(rng, [random_text(rng, 110) for _ in range(3000)], 2, 0.06)
+    parts = cluster_links.choose_parts(reads, 110, 30, 0)[np.argsort(origins)]
+    assert np.mean(parts[::2] == parts[1::2]) > 0.25
+    assert np.bincount(parts).max() < 2.5 * len(reads) / 30

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastdna import Sequences, get_code
-from fastdna.reads.rescue import draft_strands, rescue
+from fastdna.reads.rescue import QUICK_CONSENSUS, Rescuer, draft_strands
 from fastdna.reads.search import Verified, neighbours, search
 from tests.reads.strands import Library, edited, noisy_reads, numbers_of, random_text
 from tests.twins import noisy as twin
@@ -50,7 +50,7 @@ def test_search_gives_up_a_read_that_two_strands_explain():
 
 def test_noisy_reads_give_their_strands_and_their_error_rates(rng, library):
     reads, origins = noisy_reads(rng, library.strands, 15, 0.12)
-    steps = list(rescue(reads, 100, library.verify))
+    steps = list(Rescuer(reads, 100, library.verify).steps())
     won, counted = accounts(steps, origins)
     assert won["search"] | won["consensus"] == set(range(200))
     assert len(counted) > 0.98 * len(reads)
@@ -60,38 +60,43 @@ def test_noisy_reads_give_their_strands_and_their_error_rates(rng, library):
 def test_stages_can_be_left_out(rng, library):
     reads, origins = noisy_reads(rng, library.strands, 6, 0.04)
     for stage, other in (("search", "consensus"), ("consensus", "search")):
-        won, _ = accounts(rescue(reads, 100, library.verify, stages=[stage]), origins)
+        won, _ = accounts(Rescuer(reads, 100, library.verify).steps(stages=[stage]), origins)
         assert len(won[stage]) > 100 and not won[other]
-    with pytest.raises(ValueError, match="stages must be among"):
-        rescue(reads, 100, library.verify, stages=["guess"])
 
 
 def test_known_strands_draw_in_their_lone_reads(rng, library):
     reads, origins = noisy_reads(rng, library.strands, 1, 0.08)
-    alone, _ = accounts(rescue(reads, 100, library.verify, stages=["consensus"]), origins)
-    helped, _ = accounts(rescue(reads, 100, library.verify, stages=["consensus"], known=library.matrix), origins)
+    alone, _ = accounts(Rescuer(reads, 100, library.verify).steps(stages=["consensus"]), origins)
+    helped, _ = accounts(Rescuer(reads, 100, library.verify).steps(stages=["consensus"], known=library.matrix), origins)
     assert not alone["consensus"] and len(helped["consensus"]) > 150
 
 
 def test_two_edits_shared_by_a_whole_cluster_are_mended(rng, library):
     reads, origins = noisy_reads(rng, [edited(rng, strand, 2) for strand in library.strands], 12, 0.06)
-    won, _ = accounts(rescue(reads, 100, library.verify, stages=["consensus"]), origins)
+    won, _ = accounts(Rescuer(reads, 100, library.verify).steps(stages=["consensus"]), origins)
     assert len(won["consensus"]) >= 198
 
 
 def test_drafts_tell_the_length_and_can_be_started_from_twice(rng, library):
     reads, origins = noisy_reads(rng, library.strands, 15, 0.12)
-    drafts = draft_strands(reads)
+    *_, drafts = draft_strands(reads)
     assert drafts.lengths[0] == 100
-    first, second = (accounts(rescue(reads, 100, library.verify, start=drafts), origins) for _ in range(2))
+    first, second = (accounts(Rescuer(reads, 100, library.verify).steps(start=drafts), origins) for _ in range(2))
     assert first == second and len(first[0]["consensus"]) == 200
-    with pytest.raises(ValueError, match="these same inserts"):
-        rescue(reads[1:], 100, library.verify, start=drafts)
+
+
+def test_a_quick_run_hands_on_its_open_clusters(rng, library):
+    reads, origins = noisy_reads(rng, library.strands, 3, 0.06)
+    rescuer = Rescuer(reads, 100, library.verify)
+    _, counted = accounts(rescuer.steps([QUICK_CONSENSUS]), origins)
+    rows, labels, representatives = rescuer.open_clusters()
+    assert counted and sorted([*counted, *rows]) == list(range(len(reads)))
+    assert len(set(zip(labels, origins[rows], strict=True))) == len(representatives) < len(rows) / 2
 
 
 def test_threads_change_nothing(rng, library):
     reads, origins = noisy_reads(rng, library.strands, 4, 0.08)
-    one, three = (accounts(rescue(reads, 100, library.verify, threads=threads), origins) for threads in (1, 3))
+    one, three = (accounts(Rescuer(reads, 100, library.verify, threads).steps(), origins) for threads in (1, 3))
     assert one == three
 
 
@@ -105,7 +110,7 @@ def test_work_on_hopeless_reads_is_given_up(rng, library):
     def work(count):
         verified.clear()
         reads = Sequences.from_matrix(np.frombuffer(b"ACGT", np.uint8)[rng.integers(0, 4, (count, 100))])
-        assert not any(len(found.reads) for found in rescue(reads, 100, verify, threads=1))
+        assert not any(len(found.reads) for found in Rescuer(reads, 100, verify, 1).steps())
         return sum(verified)
 
     assert work(20_000) < 1.1 * work(5_000)

@@ -9,7 +9,7 @@ import pytest
 
 from fastdna import Sequences
 from fastdna.reads import cluster, consensus
-from fastdna.reads.rescue import Verified, draft_strands, partition_keys, rescue
+from fastdna.reads.rescue import Rescuer, Verified, choose_parts, draft_strands
 from tests.reads.strands import edited, random_text
 
 LENGTHS = [1, 2, 3, 6, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 97, 128, 300]
@@ -37,13 +37,13 @@ def pass_some(candidates):
 def test_odd_reads(seed):
     rng = np.random.default_rng(seed)
     reads, length = odd_reads(rng), int(rng.choice(LENGTHS))
-    assert np.array_equal(partition_keys(reads, seed)[-1:], partition_keys(reads[-1:].packed(), seed))
+    assert np.array_equal(choose_parts(reads, 9, 99, seed)[-1:], choose_parts(reads[-1:].packed(), 9, 99, seed))
     for clusters in (cluster(reads), rng.integers(-1, 3, len(reads))):
         assert set("".join(consensus(reads, clusters).to_strings())) <= set("ACGT")
         lengths = consensus(reads, clusters, length).lengths
         assert (abs(lengths[lengths > 0] - length) <= 3).all()
-    for start in (None, draft_strands(reads)):
-        steps = list(rescue(reads, length, pass_some, start=start))
+    for start in (None, next(draft_strands(reads))):
+        steps = list(Rescuer(reads, length, pass_some).steps(start=start))
         counted = [row for found in steps for row in found.reads]
         assert len(counted) == len(set(counted)) == sum(found.support.sum() for found in steps)
 

@@ -1,0 +1,45 @@
+"""What the benchmarks of recovery share: a decode whose result is checked, and the tables."""
+
+import random
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import fastdna
+
+Report = dict[str, Any]
+
+
+def random_file(path: Path, size: int, seed: int = 0) -> Path:
+    path.write_bytes(random.Random(seed).randbytes(size))
+    return path
+
+
+def try_decode(reads: Path | list[Path], source: Path, **options: Any) -> Report:
+    """The report, of a failure too."""
+    output = source.with_name("decoded")
+    try:
+        report = fastdna.decode(reads, output, **options)
+    except fastdna.FastDNAError as error:
+        report = error.report
+    check_output(report, output, source)
+    return report
+
+
+def check_output(report: Report, output: Path, source: Path) -> None:
+    """A success leaves the source's bytes, and a failure nothing. The output is then removed."""
+    if (output.read_bytes() if output.exists() else None) != (source.read_bytes() if report["ok"] else None):
+        raise AssertionError(f"wrong output under exit status {report['exit_status']}")
+    output.unlink(missing_ok=True)
+
+
+def share_recovered(report: Report) -> float:
+    strands = report["strands"]
+    return strands["recovered"] / strands["total"] if strands["recovered"] else 0.0
+
+
+def print_table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """Each row as soon as it is ready."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
