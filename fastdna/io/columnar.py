@@ -44,11 +44,12 @@ def read_columnar(
 def row_group_parts(source: Source, target_bytes: int) -> Iterator[Source]:
     with _explaining("parquet"), open(source.path, "rb") as file:
         metadata = _open_parquet(file).metadata
-    first = size = 0
-    for index in range(metadata.num_row_groups):
-        group = metadata.row_group(index)
-        size += sum(group.column(i).total_compressed_size for i in range(group.num_columns))
-        if size >= target_bytes or index + 1 == metadata.num_row_groups:
+    # Sizes on disk are estimated, since `RowGroupMetaData.column` aborts the process if the footer is corrupt.
+    weights = [max(metadata.row_group(index).total_byte_size, 1) for index in range(metadata.num_row_groups)]
+    first, size, total = 0, 0, sum(weights)
+    for index, weight in enumerate(weights):
+        size += source.size * weight // total
+        if size >= target_bytes or index + 1 == len(weights):
             yield replace(source, size=size, part=(first, index + 1))
             first, size = index + 1, 0
 
@@ -114,12 +115,15 @@ def _read_parquet(
     parquet = _open_parquet(file)
     schema = parquet.schema_arrow
     groups = range(*(source.part or (0, parquet.num_row_groups)))
-    filled = [group for group in groups if parquet.metadata.row_group(group).num_rows]
+    counts = [parquet.metadata.row_group(group).num_rows for group in range(parquet.num_row_groups)]
+    if sum(counts) < parquet.metadata.num_rows:
+        raise pa.ArrowInvalid("its row groups do not add up")
+    filled = [group for group in groups if counts[group]]
     texts = [field.name for field in schema if holds_text(field.type)]
     sample = _empty(schema)
     if filled and texts:
         _check_group(file, parquet.metadata.row_group(filled[0]))
-        sample = next(parquet.iter_batches(_SAMPLE_ROWS, filled[:1], texts, use_threads=False), sample)
+        sample = next(_read_group(parquet, filled[0], texts, _SAMPLE_ROWS), sample)
     # A dictionary hides the true size, and rows that seem tiny may be long further on.
     least_row_bytes = max(sample.nbytes // max(len(sample), 1), 128)
     names = _names(source, schema, sample, column)
@@ -133,10 +137,22 @@ def _read_parquet(
     for group in filled:
         _check_group(file, sizes := parquet.metadata.row_group(group))
         rows = max(1, batch_bytes // max(sizes.total_byte_size // sizes.num_rows, least_row_bytes))
-        for batch in parquet.iter_batches(rows, [group], columns, use_threads=False):
+        for batch in _read_group(parquet, group, columns, rows):
             yield _finish(source, batch, names, schema)
     if not filled:
         yield _finish(source, _empty(schema).select(columns or range(len(schema))), names, schema)
+
+
+def _read_group(parquet: Any, group: int, columns: list[str] | None, rows: int) -> Iterator[pa.RecordBatch]:
+    missing = parquet.metadata.row_group(group).num_rows
+    for batch in parquet.iter_batches(rows, [group], columns, use_threads=False):
+        for array in batch.columns:
+            if pa.types.is_dictionary(array.type):  # its indices come straight from the file
+                array.validate(full=True)
+        missing -= len(batch)
+        yield batch
+    if missing > 0:  # pyarrow just stops at a page that it does not recognise
+        raise pa.ArrowInvalid(f"a row group lacks {missing:,} of its rows")
 
 
 def _check_group(file: Any, group: Any) -> None:

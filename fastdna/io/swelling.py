@@ -18,6 +18,8 @@ _EXPANDED_SIZE, _STORED_SIZE = 2, 3  # fields of parquet.thrift's PageHeader
 
 def check_pages(descriptor: int, group: Any) -> None:
     """Refuse a Parquet row group with a page over the limit."""
+    if group.total_byte_size <= MAX_UNIT_BYTES:
+        return  # without touching `group.column`, in which pyarrow aborts the process if the footer is corrupt
     for column in map(group.column, range(group.num_columns)):
         if column.total_uncompressed_size <= MAX_UNIT_BYTES:
             continue

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import pyarrow as pa
 import pytest
 
 from fastdna.errors import InputError
@@ -121,6 +122,21 @@ def test_fuzzed_files_give_reads_or_a_message(saved, format, rounds):
         with suppress(InputError):
             for batch in read_tables(source):
                 batch.validate(full=format not in ("parquet", "arrow", "arrow stream"))
+    assert refused
+
+
+@pytest.mark.parametrize("write", [specimens.parquet, specimens.arrow, FORMATS["arrow stream"]])
+def test_fuzzed_tables_of_the_right_length_give_reads_or_a_message(saved, write, rounds):
+    reads, choice, refused = pa.array(random_reads(7, 16, 30)), random.Random(0), 0
+    tables = [pa.table({"n": range(7), "sequence": column}) for column in (reads, reads.dictionary_encode())]
+    for _ in range(100 * rounds):
+        data = bytearray(write(choice.choice(tables)))
+        data[choice.randrange(8, len(data))] = choice.choice([0, 1, 127, 255, choice.randrange(256)])
+        path = saved(data)
+        found, damage = read_until_damage(path)
+        refused += damage is not None
+        assert damage or len(found) == 7 or write is not specimens.parquet, bytes(data)
+        split_source(find_inputs(path).sources[0], 1)
     assert refused
 
 
