@@ -46,6 +46,17 @@ byte_swap = _bit_operation("bswap", counts=False)
 reverse_bits = _bit_operation("bitreverse", counts=False)
 
 
+def cpu_has(context: Any, feature: str) -> bool:
+    """Whether the CPU that kernels are compiled for has a feature, by LLVM's name."""
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+@intrinsic
+def has_vector_popcount(typing: Any) -> Any:
+    """Whether `popcount` of a vector is one instruction. This is a constant, so a branch on it costs nothing."""
+    return types.boolean(), lambda context, *_: cgutils.bool_t(cpu_has(context, "avx512vpopcntdq"))
+
+
 def is_buffer(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.uint8 and array.layout == "C"
 
@@ -172,7 +183,7 @@ def _spread(kind: VectorType, bits_type: Any) -> Any:
         """The mask whose byte i is set where bit i of `bits` is: the inverse of `top_bits`."""
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            if "+avx512bw" in context.codegen().magic_tuple()[2].split(","):
+            if cpu_has(context, "avx512bw"):
                 return builder.sext(builder.bitcast(values[0], ir.VectorType(cgutils.bool_t, kind.count)), kind.llvm)
             # Spelt out, because LLVM takes a vector of single bits apart where the CPU has no mask registers.
             copies = builder.bitcast(repeated(builder, values[0], 8), kind.llvm)

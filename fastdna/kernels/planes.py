@@ -3,7 +3,7 @@
 Unless a step says otherwise, a plane's bits past the end of its string are zero, before and after.
 """
 
-from fastdna.kernels.intrinsics import leading_zeros, popcount, reverse_bits
+from fastdna.kernels.intrinsics import has_vector_popcount, leading_zeros, popcount, reverse_bits
 from fastdna.kernels.jit import routine, step
 from fastdna.kernels.lanes import Lanes, Plane, lanes, modulo, section
 from fastdna.kernels.vectors import maximum, where
@@ -58,24 +58,35 @@ def copy_plane(source: Plane, target: Plane) -> None:
         target[w] = source[w]
 
 
+@step
+def _ones_and_offsets(word: Lanes) -> tuple[Lanes, Lanes]:
+    """The number of ones in a word, and the sum of their offsets in it."""
+    if has_vector_popcount():
+        # A mask picks the offsets that have one binary digit set.
+        offsets = popcount(word & ~0x55555555) + (popcount(word & ~0x33333333) << 1)
+        offsets += (popcount(word & ~0x0F0F0F0F) << 2) + (popcount(word & ~0x00FF00FF) << 3)
+        return popcount(word), offsets + (popcount(word >> 16) << 4)
+    # Fields double in width. Each knows both numbers for itself, and when two merge, every one in the upper half gains
+    # that half's offset.
+    upper = word >> 1 & 0x55555555
+    counts, offsets = word - upper, upper
+    upper = counts >> 2 & 0x33333333
+    counts = (counts & 0x33333333) + upper
+    offsets = (offsets & 0x33333333) + (offsets >> 2 & 0x33333333) + (upper << 1)
+    upper = counts >> 4 & 0x0F0F0F0F
+    counts = (counts & 0x0F0F0F0F) + upper
+    offsets = (offsets + (offsets >> 4) & 0x0F0F0F0F) + (upper << 2)
+    # A product's top byte is a weighted sum of the four bytes.
+    return counts * 0x01010101 >> 24, (offsets * 0x01010101 >> 24) + (counts * 0x00010203 >> 24 << 3)
+
+
 @routine
 def weight_and_syndrome(plane: Plane, modulus: int) -> tuple[Lanes, Lanes]:
     """The number of ones, and Syn(x) = sum of i x_i over the positions i = 1, 2, ..., modulo `modulus`."""
     weight, syndrome, start = lanes(0), lanes(0), 1
     for w in range(len(plane)):
-        # Fields double in width. Each knows its count of ones and the sum of their offsets in it, and when two merge,
-        # every one in the upper half gains that half's offset.
-        upper = plane[w] >> 1 & 0x55555555
-        counts, offsets = plane[w] - upper, upper
-        upper = counts >> 2 & 0x33333333
-        counts = (counts & 0x33333333) + upper
-        offsets = (offsets & 0x33333333) + (offsets >> 2 & 0x33333333) + (upper << 1)
-        upper = counts >> 4 & 0x0F0F0F0F
-        counts = (counts & 0x0F0F0F0F) + upper
-        offsets = (offsets + (offsets >> 4) & 0x0F0F0F0F) + (upper << 2)
-        # A product's top byte is a weighted sum of the four bytes.
-        ones = counts * 0x01010101 >> 24
-        syndrome += (offsets * 0x01010101 >> 24) + (counts * 0x00010203 >> 24 << 3) + ones * start
+        ones, offsets = _ones_and_offsets(plane[w])
+        syndrome += offsets + ones * start
         weight, start = weight + ones, start + 32
         if w & 15 == 15:
             syndrome, start = modulo(syndrome, modulus), start % modulus

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastdna.kernels.intrinsics import BYTE_VECTOR
+from fastdna.kernels.intrinsics import BYTE_VECTOR, cpu_has
 
 _INDEX = ir.IntType(32)
 
@@ -35,7 +35,7 @@ def look_up(typing: Any, table: Any, nibbles: Any) -> Any:
     """table[nibble] for each byte, all below 16. Each half of the vector uses its own half of the table."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if "+avx2" not in context.codegen().magic_tuple()[2].split(","):
+        if not cpu_has(context, "avx2"):
             return _portable_look_up(builder, *values)
         shape = ir.FunctionType(BYTE_VECTOR.llvm, [BYTE_VECTOR.llvm] * 2)
         return builder.call(cgutils.get_or_insert_function(builder.module, shape, "llvm.x86.avx2.pshuf.b"), values)
