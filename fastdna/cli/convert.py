@@ -8,7 +8,7 @@ from fastdna.cli.display import run_job
 
 
 def command(
-    pool: Annotated[list[str], Argument(metavar="POOL...", help="A pool's files or folder, or - for standard input.")],
+    pool: Annotated[list[str], Argument(metavar="POOL", help="A pool's files or folder, or - for standard input.")],
     output: options.PoolOutput,
     format: options.PoolFormat = None,
     vendor: options.Vendor = None,

@@ -12,7 +12,7 @@ _FILES_LISTED = 10
 
 
 def command(
-    reads: Annotated[list[str], Argument(metavar="READS...", help="Files, folders, or - for standard input.")],
+    reads: Annotated[list[str], Argument(metavar="READS", help="Files, folders, or - for standard input.")],
     output: Annotated[str, Option("-o", "--output", metavar="OUTPUT", help="The file or folder to restore, or -.")],
     primers: options.PrimerHint = None,
     mates: Annotated[

@@ -8,7 +8,7 @@ from fastdna.cli.display import progress_display
 
 
 def command(
-    folder: Annotated[Path | None, Argument(metavar="[FOLDER]", help="Keep the files here.")] = None,
+    folder: Annotated[Path | None, Argument(metavar="FOLDER", help="Keep the files here.")] = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:

@@ -13,7 +13,7 @@ _BAR_WIDTH, _MOST_BARS = 40, 12
 
 
 def command(
-    inputs: Annotated[list[str], Argument(metavar="POOL_OR_READS...", help="Files, folders, or - for standard input.")],
+    inputs: Annotated[list[str], Argument(metavar="POOL_OR_READS", help="Files, folders, or - for standard input.")],
     primers: options.PrimerHint = None,
     max_run: Annotated[int | None, Option(metavar="N", help="Check this limit, and not the pool's own.")] = None,
     gc: Annotated[str | None, Option(metavar="LOW,HIGH", help="Check these shares, and not the pool's own.")] = None,

@@ -59,10 +59,10 @@ def build_app() -> typer.Typer:
 
 
 def _spread_mates(arguments: Sequence[str]) -> list[str]:
-    """`--mates A B` as `--mates A --mates B`, since Typer gives an option one value."""
+    """`decode --mates A B` as `--mates A --mates B`, since Typer gives an option one value."""
     spread: list[str] = []
     for argument in arguments:
-        if spread[-2:-1] == ["--mates"] and not argument.startswith("-"):
+        if spread[:1] == ["decode"] and spread[-2:-1] == ["--mates"] and not argument.startswith("-"):
             spread.append("--mates")
         spread.append(argument)
     return spread

@@ -25,7 +25,7 @@ Parameters = Annotated[
 
 @command.command()
 def encode(
-    table: Annotated[list[str], Argument(metavar="TABLE...", help="Parquet, Arrow, CSV or TSV; folders; or a dash.")],
+    table: Annotated[list[str], Argument(metavar="TABLE", help="Parquet, Arrow, CSV or TSV; folders; or a dash.")],
     output: Annotated[str, Option("--output", "-o", metavar="POOL", help="The format follows the name.")],
     code: CodeName,
     length: Length,
@@ -48,9 +48,7 @@ def encode(
 
 @command.command()
 def decode(
-    reads: Annotated[
-        list[str], Argument(metavar="READS...", help="Trimmed, oriented reads: files, folders or a dash.")
-    ],
+    reads: Annotated[list[str], Argument(metavar="READS", help="Trimmed, oriented reads: files, folders or a dash.")],
     output: Annotated[str, Option("--output", "-o", metavar="TABLE", help="A .parquet, .arrow, .csv or .tsv file.")],
     code: CodeName,
     length: Length,
