@@ -8,6 +8,8 @@ from typing import Any
 import fastdna
 
 Report = dict[str, Any]
+PEER_FILE_BYTES = 19_456
+"""The size of the file in the benchmark of Gimpel et al."""
 
 
 def random_file(path: Path, size: int, seed: int = 0) -> Path:
@@ -43,3 +45,8 @@ def print_table(title: str, header: list[str], rows: Iterable[Iterable[object]])
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def peer_channel(errors: float) -> dict[str, Any]:
+    """The options of `simulate` for that benchmark: 30 reads of each strand, with independent errors."""
+    return {"coverage": 30, "even": True, "sub": 0.53 * errors, "deletion": 0.45 * errors, "insertion": 0.02 * errors}

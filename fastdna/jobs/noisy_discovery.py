@@ -128,7 +128,7 @@ def _rescue_manifest(discovery: Discovery, drafts: Drafts, code: Code, threads: 
         rows, records = open_manifest_strands(code.decode(candidates, threads=1), code)
         return Verified(rows, records.view(np.uint8))
 
-    for found in Rescuer(drafts.inserts, code.n, verify, threads).steps(start=drafts):
+    for found in Rescuer(drafts.clustering.reads, code.n, verify, threads).steps():
         if manifest := discovery.collect(code, np.ascontiguousarray(found.messages).view(np.uint64)):
             return manifest
     return None

@@ -5,6 +5,7 @@ one strand tend to share. Each round clusters a bucket of parts at a time, and d
 key. A cluster moves as one, by the key of its consensus, so it grows from round to round.
 """
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -72,35 +73,35 @@ class Rescue:
         self.advance = run.counter("reads rescued")
 
     def work(self, stages: tuple[str, ...]) -> None:
-        parts, rounds = self._first_deal(), _MOST_ROUNDS if "consensus" in stages else 0
-        clusters, round_number = sum(map(_rows, parts)), 0
-        while self._is_needed and sum(map(_rows, parts)) > self.room and round_number < rounds:
-            round_number += 1
-            before, (parts, clusters) = clusters, self._work_round(parts, (QUICK_CONSENSUS,), round_number)
-            if clusters > (1 - _WORTHWHILE_ROUND) * before:
+        parts, stage = self._first_deal(), QUICK_CONSENSUS if "consensus" in stages else "search"
+        clusters = sum(map(_rows, parts))
+        for next_round in itertools.count(1):
+            if sum(map(_rows, parts)) <= self.room:
+                if next_round > 1:
+                    self._reassemble(range(len(self.assembly.partitions)))
+                inserts = [segment for part in parts for segment in part]
+                self._work_at_once(inserts, ("search",) if stage == "search" else stages)
                 break
-        if self._is_needed and sum(map(_rows, parts)) > self.room:
-            self._work_round(parts, stages, None)
-        elif self._is_needed:
-            if round_number:
-                self._reassemble(range(len(self.assembly.partitions)))
-            self._work_at_once([segment for part in parts for segment in part], stages)
+            before, (parts, clusters) = clusters, self._work_round(parts, stage, next_round)
+            if stage == "search" or (self.stop_early and not self.assembly.short):
+                break
+            # The costly stages wait until the clusters have stopped growing.
+            if stage == "consensus":
+                stage = "search"
+            elif clusters > (1 - _WORTHWHILE_ROUND) * before or next_round == _MOST_ROUNDS:
+                stage = "consensus"
         self._reassemble(range(len(self.assembly.partitions)))  # all of them, for the counts
-
-    @property
-    def _is_needed(self) -> bool:
-        return bool(self.assembly.short) or not self.stop_early
 
     def _work_at_once(self, inserts: list[ReadSegment], stages: tuple[str, ...]) -> None:
         task = Bucket(inserts, self.gathered.recipe, stages, self.assembly, self.stop_early)
         here = self.site.cluster is None
         self._take(rescue_bucket(task, self.site.means, self.advance) if here else self.site.once(rescue_bucket, task))
 
-    def _work_round(self, parts: Parts, stages: tuple[str, ...], next_round: int | None) -> tuple[Parts, int]:
+    def _work_round(self, parts: Parts, stage: str, next_round: int) -> tuple[Parts, int]:
         """The parts of the next round, and how many clusters they hold."""
         count, clusters = self._part_count(sum(map(_rows, parts))), 0
-        next_deal = None if next_round is None else (count, next_round)
-        tasks = [Bucket(one, self.gathered.recipe, stages, next_deal=next_deal) for one in _packed(parts, self.room)]
+        next_deal = None if stage == "search" else (count, next_round)
+        tasks = [Bucket(one, self.gathered.recipe, (stage,), next_deal=next_deal) for one in _packed(parts, self.room)]
         parts = [[] for _ in range(count)]
         for done, winnings in enumerate(self.site.each(rescue_bucket, tasks), 1):
             self._take(winnings)

@@ -28,8 +28,8 @@ LEAST_DRAFTED = 3
 """Reads that it takes to outvote an error."""
 OPEN = -1
 _TASK_BASES = 1 << 16  # of the clusters in one task
-_SAMPLED_CLUSTERS = 48  # that error rates are learnt from
-_MOST_REFITS = 3
+_SAMPLED_BASES = 100_000  # that error rates are learnt from
+_MOST_REFITS = 6
 
 
 class _Phase(NamedTuple):
@@ -70,8 +70,8 @@ class Clustering:
     radius: float | None
     model: ErrorModel
     phase: int = 0
-    sampled: int = 0
-    """How many reads the model was learnt from."""
+    sampled: float = 0
+    """The mean size of the clusters that the model was learnt from."""
 
     @classmethod
     def of(cls, reads: Sequences, length: int | None = None, radius: float | None = None) -> "Clustering":
@@ -135,18 +135,26 @@ class Clustering:
         return np.flatnonzero((self.tags == OPEN) & (self.sizes() >= np.maximum(LEAST_DRAFTED, 1.5 * self.drafted)))
 
     def learn(self, members: Members) -> None:
-        """Fit the error rates to the largest clusters, unless those hold little more than the last time."""
-        largest = np.argsort(-members.sizes, kind="stable")[:_SAMPLED_CLUSTERS]
-        sample = members.of(largest[members.sizes[largest] >= LEAST_DRAFTED]).at_most(QUICK.reads)
-        places, clusters = sample.places()
-        if len(places) <= 1.2 * self.sampled:
+        """Fit the error rates to the largest clusters, unless those hold few more reads each than the last time.
+
+        With no length to hold them, poor drafts come out short, which teaches insertions, which shorten them further.
+        So then each fit starts afresh, with careful drafts.
+        """
+        effort = (QUICK if self.length else CAREFUL)._replace(candidates=1)
+        sample = members.of(
+            np.argsort(-members.sizes, kind="stable")[: np.count_nonzero(members.sizes >= LEAST_DRAFTED)]
+        )
+        sample = sample.at_most(effort.reads)
+        bases = np.cumsum(sample.sizes * self.reads.lengths[sample.rows[sample.firsts]])
+        sample = sample.of(np.arange(len(bases))[: 1 + np.searchsorted(bases, _SAMPLED_BASES)])
+        if not len(sample.sizes) or sample.sizes.mean() <= 1.2 * self.sampled:
             return
-        self.sampled = len(places)
+        self.sampled, self.model = sample.sizes.mean(), self.model if self.length else ErrorModel.first_guess()
+        places, clusters = sample.places()
         for _ in range(_MOST_REFITS):
-            before = sum(self.model.rates)
-            strands = self.candidates(sample, QUICK._replace(candidates=1))
+            before, strands = self.model.rates, self.candidates(sample, effort)
             self.model = self.model.refitted(self.reads[sample.rows[places]], sample.flipped[places], strands[clusters])
-            if abs(sum(self.model.rates) - before) < 0.2 * before:
+            if np.abs(np.subtract(self.model.rates, before)).sum() < 0.1 * sum(before):
                 break
 
     def tasks(self, clusters: Array, effort: Effort) -> Iterator[Array]:

@@ -10,7 +10,17 @@ from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.reads.cluster_links import choose_parts, slices
-from fastdna.reads.clustering import LEAST_DRAFTED, LONGEST_READ, OPEN, QUICK, THOROUGH, WIDER, Clustering, Draft
+from fastdna.reads.clustering import (
+    CAREFUL,
+    LEAST_DRAFTED,
+    LONGEST_READ,
+    OPEN,
+    QUICK,
+    THOROUGH,
+    WIDER,
+    Clustering,
+    Draft,
+)
 from fastdna.reads.consensus_beam import Effort, Members
 from fastdna.reads.consensus_model import ErrorRates
 from fastdna.reads.search import MOST_EXCESS, Verified, Verifier, search, verify_either_way
@@ -56,7 +66,6 @@ class Drafts(NamedTuple):
     """The consensus of each cluster of three or more reads, largest first, in either orientation."""
     lengths: list[int]
     """The likeliest lengths of the strands, best first."""
-    inserts: Sequences
     clustering: Clustering
 
     def best_clustered(self, most: int) -> Sequences:
@@ -83,22 +92,20 @@ def bytes_per_read(length: int) -> int:
 
 def draft_strands(inserts: Sequences, threads: int | None = None) -> Iterator[Drafts]:
     """Cluster and merge reads of an unknown length, yielding better drafts after each phase."""
-    clustering = Clustering.of(inserts[_draftable(inserts)])
+    clustering = Clustering.of(inserts[(inserts.lengths > 0) & (inserts.lengths <= LONGEST_READ)])
     while True:
         if not clustering.finished:
             clustering.advance(threads)
         sizes = clustering.sizes()
         largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= LEAST_DRAFTED)]
+        if clustering.finished:
+            clustering.redraft(largest, CAREFUL, threads)
         sequences = clustering.representatives[largest]
         votes = np.bincount(sequences.lengths, np.minimum(sizes[largest], QUICK.reads) ** 2)
         lengths = np.argsort(-votes, kind="stable")[: min(np.count_nonzero(votes), 5)]
-        yield Drafts(sequences, lengths.tolist(), inserts, copy.copy(clustering))
+        yield Drafts(sequences, lengths.tolist(), copy.copy(clustering))
         if clustering.finished:
             return
-
-
-def _draftable(inserts: Sequences) -> Array:
-    return np.flatnonzero((inserts.lengths > 0) & (inserts.lengths <= LONGEST_READ))
 
 
 class Rescuer:
@@ -111,18 +118,15 @@ class Rescuer:
         self.messages = verify(inserts.without_qualities()[:0]).messages  # of the settled clusters, by tag
         self.rates: ErrorRates | None = None
 
-    def steps(
-        self, stages: Collection[str] = STAGES, known: Bytes | None = None, start: Drafts | None = None
-    ) -> Generator[Found, None, None]:
+    def steps(self, stages: Collection[str] = STAGES, known: Bytes | None = None) -> Generator[Found, None, None]:
         """Yield after each short step, so that the caller can stop as soon as it has enough.
 
-        `known` is a matrix of strands that are verified already: their reads are counted and not worked on. `start` is
-        from `draft_strands` of the same inserts, to save clustering again.
+        `known` is a matrix of strands that are verified already: their reads are counted and not worked on.
         """
-        if "search" in stages and start is None and np.count_nonzero(self.unsearched) <= _FEW_READS:
+        if "search" in stages and np.count_nonzero(self.unsearched) <= _FEW_READS:
             yield from self._search_reads(_TRIAL)
         if "consensus" in stages or QUICK_CONSENSUS in stages:
-            self._begin_clustering(known, start)
+            self._begin_clustering(known)
             yield from self._merge_clusters()
         if "consensus" in stages:
             yield from self._merge_hard_clusters()
@@ -148,14 +152,10 @@ class Rescuer:
             if (credit := credit + patience.reward * len(won.rows) - len(rows)) <= 0:
                 return
 
-    def _begin_clustering(self, known: Bytes | None, start: Drafts | None) -> None:
-        if start is None:
-            self.rows = np.flatnonzero(abs(self.inserts.lengths - self.length) <= self.length // 2)
-            self.clustering = Clustering.of(self.inserts[self.rows], self.length)
-        else:
-            self.rows, self.clustering = _draftable(self.inserts), copy.copy(start.clustering)
-            self.clustering.length, self.clustering.drafted = self.length, np.zeros_like(start.clustering.drafted)
-        if known is not None and start is None and 0 < len(known) <= _KNOWN_PER_READ * len(self.rows):
+    def _begin_clustering(self, known: Bytes | None) -> None:
+        self.rows = np.flatnonzero(abs(self.inserts.lengths - self.length) <= self.length // 2)
+        self.clustering = Clustering.of(self.inserts[self.rows], self.length)
+        if known is not None and 0 < len(known) <= _KNOWN_PER_READ * len(self.rows):
             strands = Sequences.from_matrix(known)
             rows, self.messages = self.verify(strands)
             self.clustering.add(strands[rows], np.arange(len(rows)))

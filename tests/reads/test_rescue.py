@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from fastdna import Sequences, get_code
+from fastdna.reads.channel import Channel, sequence
 from fastdna.reads.rescue import QUICK_CONSENSUS, Rescuer, draft_strands
-from fastdna.reads.search import Verified, neighbours, search
+from fastdna.reads.search import Verified, neighbours, search, verify_either_way
 from tests.reads.strands import Library, edited, noisy_reads, numbers_of, random_text
 from tests.twins import noisy as twin
 
@@ -77,12 +78,13 @@ def test_two_edits_shared_by_a_whole_cluster_are_mended(rng, library):
     assert len(won["consensus"]) >= 198
 
 
-def test_drafts_tell_the_length_and_can_be_started_from_twice(rng, library):
-    reads, origins = noisy_reads(rng, library.strands, 15, 0.12)
+def test_drafts_tell_the_length_though_reads_are_much_shorter(rng, library):
+    origins = rng.permutation(np.repeat(np.arange(200), 30))
+    reads = sequence(Sequences.from_matrix(library.matrix), origins, Channel(sub=0.14, deletion=0.13))
     *_, drafts = draft_strands(reads)
     assert drafts.lengths[0] == 100
-    first, second = (accounts(Rescuer(reads, 100, library.verify).steps(start=drafts), origins) for _ in range(2))
-    assert first == second and len(first[0]["consensus"]) == 200
+    assert len(verify_either_way(drafts.sequences, library.verify).rows) > 150
+    assert len(drafts.best_clustered(90)) == 90
 
 
 def test_a_quick_run_hands_on_its_open_clusters(rng, library):

@@ -42,10 +42,10 @@ def test_odd_reads(seed):
         assert set("".join(consensus(reads, clusters).to_strings())) <= set("ACGT")
         lengths = consensus(reads, clusters, length).lengths
         assert (abs(lengths[lengths > 0] - length) <= 3).all()
-    for start in (None, next(draft_strands(reads))):
-        steps = list(Rescuer(reads, length, pass_some).steps(start=start))
-        counted = [row for found in steps for row in found.reads]
-        assert len(counted) == len(set(counted)) == sum(found.support.sum() for found in steps)
+    assert all(len(drafts.sequences) <= len(reads) / 3 for drafts in draft_strands(reads))
+    steps = list(Rescuer(reads, length, pass_some).steps())
+    counted = [row for found in steps for row in found.reads]
+    assert len(counted) == len(set(counted)) == sum(found.support.sum() for found in steps)
 
 
 def test_with_bounds_checking():
