@@ -35,9 +35,12 @@ def nanoseconds(result, symbols=1):
     return 1e9 * result["seconds"] / result["rows"] / symbols
 
 
-def measure(code, repeats, **settings):
-    """Encode, decode of clean reads, and decode with an error in every read."""
-    return fastdna.bench(code=code, errors=["none", "mixed"], repeats=repeats, **settings)["results"]
+def measure(code, repeats, errors=("none", "mixed"), **settings):
+    """The results for encode, and then for decode with each kind of `errors`."""
+    report = fastdna.bench(code=code, errors=errors, repeats=repeats, **settings)
+    for warning in report["warnings"]:
+        print(f"{code}, {settings}: {warning}", file=sys.stderr)
+    return report["results"]
 
 
 def against_a_copy(codes, rows, repeats):
@@ -76,9 +79,9 @@ def against_loops(rows, repeats):
 def by_length(codes, symbols, repeats):
     lengths, lines = (150, 1500, 15_000), []
     for code in codes:
-        runs = [fastdna.bench(code=code, length=n, errors="mixed", rows=symbols // n, repeats=repeats) for n in lengths]
+        runs = [measure(code, repeats, "mixed", length=n, rows=symbols // n) for n in lengths]
         for operation in range(2):
-            results = [run["results"][operation] for run in runs]
+            results = [run[operation] for run in runs]
             times = [1000 * nanoseconds(result, result["length"]) for result in results]
             cells = [*(f"{time:.0f}" for time in times), f"{times[-1] / times[0]:.2f}"]
             lines.append([f"`{code}`", results[0]["operation"], *cells])
