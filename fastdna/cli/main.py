@@ -1,5 +1,6 @@
 """The `fastdna` command: its subcommands, and the exit status of every way to end."""
 
+import gc
 import io
 import os
 import signal
@@ -92,4 +93,7 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use no BLAS, and its idle threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be valid text
-    sys.exit(main())
+    gc.set_threshold(20_000)  # importing Numba makes many objects and no garbage
+    status = main()
+    gc.freeze()  # nor need they be searched at exit
+    sys.exit(status)

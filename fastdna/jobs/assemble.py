@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from fastdna.jobs.site import Means, Site, naming_scratch
-from fastdna.jobs.stores import Partitions, StrandSegment
+from fastdna.jobs.stores import Partitions, StrandSegment, merge_segments
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.pool.blocks import recover_block
 from fastdna.pool.manifest import Manifest
 from fastdna.pool.votes import Ballot, Evidence
 
+MOST_PIECES = 1 << 23
+_MERGED_AT_ONCE = 64
 MOST_READS_SHOWN = 1000
 """The last bar of the histogram of reads a strand holds all from here up."""
 
@@ -66,6 +68,21 @@ class Assembly:
         """A lower bound: a block that has k strands and still fails has wrong ones among them."""
         lacking = np.maximum(1, self.manifest.layout.k - self.column("present"))
         return int(lacking[~self.column("decoded")].sum())
+
+    def consolidate(self, site: Site) -> None:
+        """Every partition reads from every segment, so a pool of many gigabytes needs them to be few."""
+        while len(self.segments) > _MERGED_AT_ONCE and len(self.segments) * len(self.partitions) > MOST_PIECES:
+            groups = [
+                self.segments[first : first + _MERGED_AT_ONCE]
+                for first in range(0, len(self.segments), _MERGED_AT_ONCE)
+            ]
+            self.segments = []
+            merged = site.many(merge_segments, ((self.manifest, group) for group in groups), 1 << 27)
+            for group, segment in zip(groups, merged, strict=True):
+                self.segments.append(segment)
+                for old in group:  # those in the folder of --work must stay
+                    if isinstance(old.content, Path) and old.content.parent == site.means.scratch:
+                        old.content.unlink()
 
     def update(self, partitions: Iterable[int], site: Site) -> Iterable[int]:
         """Assemble these partitions again from all the segments, yielding the strands of each as it is done."""

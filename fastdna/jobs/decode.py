@@ -110,6 +110,7 @@ def _recover(
     assembly = Assembly(gathered.recipe.manifest, keep_counts, segments)
     advance = run.counter("strands assembled", assembly.manifest.strands)
     with run.timings.stage("outer code", "strands", assembly.manifest.strands):
+        assembly.consolidate(site)
         for strands in assembly.update(range(len(assembly.partitions)), site):
             advance(strands)
     rescuing = bool(gathered.leftover and EFFORTS[effort] and (assembly.short or effort == "max"))

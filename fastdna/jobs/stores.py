@@ -3,12 +3,13 @@
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from fastdna.jobs.fragments import Fragments
-from fastdna.jobs.site import naming_scratch
+from fastdna.jobs.site import Means, naming_scratch
 from fastdna.kernels.jit import Array, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest
@@ -16,6 +17,7 @@ from fastdna.pool.seal import Records
 from fastdna.pool.votes import addresses_of
 
 _READ_SEGMENT_BYTES = 1 << 22
+_MERGED_BYTES = 1 << 25
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,14 @@ class StrandSegment:
     partitions: int
     record_words: int
 
+    @property
+    def table(self) -> Array:
+        return self._words(0, self.partitions + 1)
+
     def read(self, partition: int) -> Records:
-        start, stop = self._words(partition, 2).tolist()
+        return self.rows(*self._words(partition, 2).tolist())
+
+    def rows(self, start: int, stop: int) -> Records:
         words = self._words(self.partitions + 1 + start * self.record_words, (stop - start) * self.record_words)
         return words.reshape(-1, self.record_words)
 
@@ -96,6 +104,26 @@ class StrandStore:
         self.room -= words.nbytes
         content = words if self.room >= 0 else _save(self.folder, "strands", [words])
         self.segments.append(StrandSegment(content, count, width))
+
+
+def merge_segments(task: tuple[Manifest, list[StrandSegment]], means: Means) -> StrandSegment:
+    """One segment with the records of all, made a stretch of partitions at a time."""
+    manifest, segments = task
+    partitions, width = Partitions(manifest), segments[0].record_words
+    tables = np.array([segment.table for segment in segments], np.int64)
+    table = tables.sum(axis=0)
+
+    def pieces() -> Iterator[Array]:
+        yield table
+        firsts = np.unique(table[:-1] // (_MERGED_BYTES // (8 * width)), return_index=True)[1]
+        for first, last in pairwise([*firsts.tolist(), len(partitions)]):
+            places, ordered = table[:-1] - table[first], np.empty((table[last] - table[first], width), np.uint64)
+            for segment, own in zip(segments, tables, strict=True):
+                records = frozen(segment.rows(int(own[first]), int(own[last])))
+                _deal(records, frozen(partitions.of(records)), places, ordered)
+            yield ordered
+
+    return StrandSegment(_save(means.scratch, "strands", pieces()), len(partitions), width)
 
 
 @kernel
@@ -168,7 +196,7 @@ def groups_within(segments: Iterable[ReadSegment], nbytes: int) -> Iterator[list
         yield group
 
 
-def _save(folder: Path, kind: str, arrays: list[Array]) -> Path:
+def _save(folder: Path, kind: str, arrays: Iterable[Array]) -> Path:
     path = folder / f"{uuid.uuid4().hex}.{kind}"  # a task that Dask repeats must not write over its twin's files
     with naming_scratch(path), path.open("wb") as file:
         for array in arrays:

@@ -37,7 +37,7 @@ class KernelCache(NullCache):
         self._function = function
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Numba's own cache first loads all that compiling needs, which a kernel that cannot allocate has no use for.
         name = self._file_name(signature, target_context.codegen())
         for folder in _folders():
             with suppress(OSError, EOFError, pickle.UnpicklingError):

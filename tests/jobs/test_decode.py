@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import fastdna
+from fastdna.jobs.stores import StrandStore
 from fastdna.pool.strands import fill_oligos
 from tests.pools import PRIMERS, Pool, noise, run, write_lines
 
@@ -259,3 +260,29 @@ def test_spilling_to_disk_changes_nothing(small_blocks, monkeypatch):
     tight = fastdna.decode("reads.fastq", "tight", threads=3)
     assert Path("tight").read_bytes() == Path("roomy").read_bytes() == pool.data
     assert all(tight[key] == roomy[key] for key in ("reads", "strands", "blocks", "edits"))
+
+
+@pytest.mark.parametrize("work", [None, "work"])
+def test_merging_many_segments_changes_nothing(small_blocks, monkeypatch, work):
+    from fastdna.jobs import assemble
+
+    pool = Pool(noise(100_000))
+    runs = [f"run{seed}.txt" for seed in range(10)]
+    for seed, name in enumerate(runs):
+        fastdna.simulate(pool.path, name, coverage=0.5, profile="illumina", seed=seed)
+    plain, merges = fastdna.decode(runs, "plain"), []
+
+    def counted(task, means, merge=assemble.merge_segments):
+        merges.append(len(task[1]))
+        return merge(task, means)
+
+    for name, value in {"MOST_PIECES": 0, "_MERGED_AT_ONCE": 3, "merge_segments": counted}.items():
+        monkeypatch.setattr(assemble, name, value)
+    monkeypatch.setattr("fastdna.jobs.stores._MERGED_BYTES", 20_000)
+    monkeypatch.setattr(StrandStore, "add", lambda store, rows, add=StrandStore.add: (add(store, rows), store.flush()))
+    monkeypatch.setattr("fastdna.jobs.site.working_memory", lambda _: 1000)
+    for _ in range(2):
+        merged = fastdna.decode([*runs, pool.path], "merged", work=work, force=True)
+        assert Path("merged").read_bytes() == pool.data and not merged["warnings"]
+        assert merged["strands"]["by_reads"] == [0, *plain["strands"]["by_reads"]]
+    assert merges
