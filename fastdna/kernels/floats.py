@@ -77,7 +77,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
     lanes = _vector_of(array)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *arguments, lanes.llvm), align=1)
+        values, place = arguments
+        return builder.load(_pointer(context, builder, array, values, place, lanes.llvm), align=1)
 
     return lanes(array, types.intp), generate
 
@@ -121,7 +122,7 @@ def sums(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             return builder.fadd(_shuffle(builder, first, second, picks), _shuffle(builder, first, second, partners))
 
         eights = [add(vector, vector, range(8), 8) for vector in vectors]
-        ab, cd = (add(*pair, (0, 1, 8, 9, 4, 5, 12, 13), 2) for pair in (eights[:2], eights[2:]))
+        ab, cd = (add(first, second, (0, 1, 8, 9, 4, 5, 12, 13), 2) for first, second in (eights[:2], eights[2:]))
         abcd = add(ab, cd, (0, 2, 8, 10, 4, 6, 12, 14), 1)
         totals = add(abcd, abcd, range(4), 4)
         parts = [builder.extract_element(totals, ir.IntType(32)(lane)) for lane in range(4)]
