@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from fastdna.reads.inserts import Frame, find_inserts, trim
 from fastdna.reads.rescue import Drafts, Rescuer, Verified, bytes_per_read, choose_parts, draft_strands
 
 _FLANKS_TRIED = 3
+_PROBE_READS = 1000
+_WORD, _LEAST_INTACT = 8, 0.03  # a word of a real flank survives 35% errors in this share of the reads
 _MOST_PARTS = 24
 _LEAST_JOINED = 0.005  # of the reads; with fewer in clusters, there is nothing for further parts to add to
 
@@ -53,7 +56,19 @@ def _outer_frames(discovery: Discovery) -> list[Frame]:
     outers = [frame for frame in by_flanks.values() if frame.length <= LONGEST_INSERT]
     if len(outers) > 1 and (paired := _paired(*outers[:2])):
         outers.insert(0, paired)
-    return outers[:_FLANKS_TRIED] + [frame for frame in outers[_FLANKS_TRIED:] if not frame.left and not frame.right]
+    bare = [frame for frame in outers if not frame.left and not frame.right]
+    probe = discovery.sample[:: 1 + len(discovery.sample) // _PROBE_READS]
+    text = "\n".join(probe.to_strings() + probe.reverse_complement().to_strings()).upper().replace("U", "T")
+    least = _LEAST_INTACT * len(probe)
+    flanked = (one for one in outers if one not in bare and _intact(one, text) >= least)
+    return [*islice(flanked, _FLANKS_TRIED), *bare]
+
+
+def _intact(frame: Frame, text: str) -> float:
+    """How often a typical word of the flanks occurs. In a small pool, part of one strand can pass for a flank."""
+    flanks = frame.left[-3 * _WORD :], frame.right[: 3 * _WORD]
+    counts = [text.count(flank[i : i + _WORD]) for flank in flanks for i in range(len(flank) - _WORD + 1)]
+    return float(np.median(counts)) if counts else 0.0
 
 
 def _paired(*frames: Frame) -> Frame | None:
