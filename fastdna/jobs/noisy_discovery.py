@@ -51,7 +51,7 @@ def _outer_frames(discovery: Discovery) -> list[Frame]:
     """The flanks to trim, likeliest first. Their lengths need only be roughly right."""
     frames = [lead.frame for lead in discovery.leads] + guess_frames(discovery.sample, discovery.hint)
     by_flanks: dict[tuple[str, str], Frame] = {}
-    for frame in frames:
+    for frame in (_completed(frame, frames) for frame in frames):
         by_flanks.setdefault((frame.left, frame.right), frame)
     outers = [frame for frame in by_flanks.values() if frame.length <= LONGEST_INSERT]
     if len(outers) > 1 and (paired := _paired(*outers[:2])):
@@ -62,6 +62,14 @@ def _outer_frames(discovery: Discovery) -> list[Frame]:
     least = _LEAST_INTACT * len(probe)
     flanked = (one for one in outers if one not in bare and _intact(one, text) >= least)
     return [*islice(flanked, _FLANKS_TRIED), *bare]
+
+
+def _completed(frame: Frame, guesses: list[Frame]) -> Frame:
+    """Noise cuts a flank short, but another guess may hold the rest of it."""
+    texts = [text for guess in guesses for one in (guess, guess.flipped()) for text in (one.left, one.right)]
+    lefts = (text for text in texts if len(frame.left) >= _WORD and text.endswith(frame.left))
+    rights = (text for text in texts if len(frame.right) >= _WORD and text.startswith(frame.right))
+    return Frame(max([frame.left, *lefts], key=len), max([frame.right, *rights], key=len), frame.length)
 
 
 def _intact(frame: Frame, text: str) -> float:
