@@ -22,6 +22,10 @@ def outcome_list(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in ranked if count)
 
 
+def survivable_percent(pool: Report) -> float:
+    return int(1000 * pool["survivable_loss"]) / 10  # rounded down, as it is a promise
+
+
 def run_job(
     job: Callable[[Progress | None], Report],
     summary: Callable[[Report], Iterable[str]] | None,
@@ -58,7 +62,7 @@ def progress_display(quiet: bool, bar: bool = True) -> Iterator[Progress | None]
     def announce() -> None:
         if announce in compile_listeners:
             compile_listeners.remove(announce)
-            say("Compiling kernels for this machine; later runs start at once.")
+            say("Compiling the kernels that this job needs; they are kept for next time.")
 
     compile_listeners.append(announce)
     try:

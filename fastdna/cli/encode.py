@@ -4,7 +4,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fastdna.cli import options
-from fastdna.cli.display import run_job
+from fastdna.cli.display import run_job, survivable_percent
 from fastdna.jobs.budget import DEFAULT_MEMORY, format_size
 
 
@@ -17,7 +17,7 @@ def command(
     primers: options.Primers = None,
     max_run: options.MaxRun = 4,
     gc: options.GC = "0.4,0.6",
-    avoid: options.Avoid = "",
+    avoid: options.Avoid = None,
     allow_primer_ends: options.AllowPrimerEnds = False,
     check_bits: options.CheckBits = 16,
     compress: Annotated[bool, Option("--compress", help="Compress the content first, if that helps.")] = False,
@@ -47,10 +47,10 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
     stored = f" ({format_size(pool['stored_bytes'])} compressed)" if pool["compressed"] else ""
     yield (
         f"Stored {format_size(pool['bytes'])}{stored} as pool {pool['id']}: "
-        f"{pool['strands']:,} strands of {pool['length']} nt, {pool['bits_per_nt']:.2f} bit/nt."
+        f"{pool['strands']:,} strands of {pool['length']} nt, {pool['bits_per_nt']:.2f} bit/nt"
+        f"{' of the uncompressed content' * pool['compressed']}."
     )
-    loss = int(1000 * pool["survivable_loss"]) / 10
-    yield f"It survives a random loss of {loss}% of its strands with 99.9% probability."
+    yield f"It survives a random loss of {survivable_percent(pool)}% of its strands with 99.9% probability."
     if report["arguments"]["compress"] and not pool["compressed"]:
         yield "Compression did not help, so the content is stored as it is."
     if report.get("verified"):

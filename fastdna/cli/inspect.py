@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from fastdna.cli import options
-from fastdna.cli.display import outcome_list, run_job
+from fastdna.cli.display import outcome_list, run_job, survivable_percent
 from fastdna.errors import InputError
 from fastdna.jobs.budget import format_size
 
@@ -17,7 +17,7 @@ def command(
     primers: options.PrimerHint = None,
     max_run: Annotated[int | None, Option(metavar="N", help="Check this limit, and not the pool's own.")] = None,
     gc: Annotated[str | None, Option(metavar="LOW,HIGH", help="Check these shares, and not the pool's own.")] = None,
-    avoid: Annotated[str | None, Option(metavar="MOTIF,...", help="Check for these motifs, on both strands.")] = None,
+    avoid: Annotated[list[str] | None, Option(metavar="MOTIF,...", help="Check for these, on both strands.")] = None,
     threads: options.Threads = None,
     tmp: options.Tmp = None,
     report: options.Report = None,
@@ -48,7 +48,7 @@ def _description(report: dict[str, Any]) -> Iterator[str]:
     yield f"Strands: {pool['strands']:,} of {pool['length']} nt, {pool['code']} code, {pool['bits_per_nt']:.2f} bit/nt."
     yield (
         f"Blocks:  {pool['blocks']:,} of {pool['data_strands_per_block']:,} data and "
-        f"{pool['parity_strands_per_block']:,} parity strands; it survives a loss of {pool['survivable_loss']:.2%}."
+        f"{pool['parity_strands_per_block']:,} parity strands; it survives a loss of {survivable_percent(pool)}%."
     )
     yield f"Primers: {','.join(report['primers']) if any(report['primers']) else 'none'}"
     yield from _pool_lines(report) if report["holds"] == "pool" else _read_lines(report)
@@ -58,7 +58,9 @@ def _read_lines(report: dict[str, Any]) -> Iterator[str]:
     reads = report["reads"]
     yield f"Reads:   {'the first ' * report['sampled']}{reads['total']:,} ({outcome_list(reads['outcomes'])})."
     yield "Lengths: " + ", ".join(f"{one['length']:,} nt ({one['share']:.0%})" for one in report["seen"]["lengths"])
-    yield "Only direct decoding was tried; `decode` also uses unsettled reads."
+    for other in report["pools"][1:]:
+        yield f"Also:    {other['reads']:,} reads of pool {other['id']}, of {format_size(other['bytes'])}."
+    yield "Taken as reads, so no design rule was checked. `decode` can also use unsettled reads."
 
 
 def _pool_lines(report: dict[str, Any]) -> Iterator[str]:

@@ -19,7 +19,9 @@ Length = Annotated[int, Option(metavar="N", help="Length of the whole oligo, pri
 Primers = Annotated[str | None, Option(metavar="LEFT,RIGHT", help="As they stand on the strand, 5' to 3'.")]
 MaxRun = Annotated[int, Option(metavar="N", help="Longest run of one base; 0 for no limit.")]
 GC = Annotated[str, Option(metavar="LOW,HIGH", help="Share of G and C in each oligo.")]
-Avoid = Annotated[str, Option(metavar="MOTIF,...", help="Motifs to avoid on both strands; IUPAC letters allowed.")]
+Avoid = Annotated[
+    list[str] | None, Option(metavar="MOTIF,...", help="Motifs to avoid on both strands, in IUPAC letters. Repeatable.")
+]
 CheckBits = Annotated[int, Option(metavar="N", help="A wrong strand passes the seal once in 2^N.")]
 PoolFormat = Annotated[str | None, Option(metavar="NAME", help="The output's format, where its name does not tell.")]
 Vendor = Annotated[str | None, Option(metavar="NAME", help="Write a vendor's order form: idt.")]

@@ -24,7 +24,7 @@ def command(
     primers: options.Primers = None,
     max_run: options.MaxRun = 4,
     gc: options.GC = "0.4,0.6",
-    avoid: options.Avoid = "",
+    avoid: options.Avoid = None,
     allow_primer_ends: options.AllowPrimerEnds = False,
     check_bits: options.CheckBits = 16,
     compare: Annotated[bool, Option("--compare/--no-compare", help="Try the other codes too.")] = True,

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from fastdna.errors import FastDNAError
+from fastdna.errors import FastDNAError, UsageError
 
 PathLike = str | os.PathLike[str]
 
@@ -29,6 +29,8 @@ def is_stream(path: PathLike) -> bool:
 
 def check_output(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, an output that could not or must not be written."""
+    if not os.fspath(path):
+        raise UsageError("the name of an output is empty")
     if is_stream(path):
         return
     target = Path(os.path.realpath(path))
@@ -45,6 +47,14 @@ def check_output(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -
         raise FastDNAError(f"cannot write {path}: the folder {target.parent} is not writable")
 
 
+def refuse_folder(path: PathLike) -> None:
+    """A file never replaces a folder."""
+    if os.path.isdir(path):
+        raise FastDNAError(f"cannot write the file {path}: a folder has that name")
+    if os.fspath(path).endswith(("/", os.sep)):
+        raise FastDNAError(f"cannot write the file {path}: a name that ends in a slash is a folder's")
+
+
 @contextmanager
 def atomic_output(path: PathLike, force: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the name `path` if the block ends well, and vanishes if not. Streams are written in place."""
@@ -52,8 +62,7 @@ def atomic_output(path: PathLike, force: bool = False) -> Iterator[BinaryIO]:
         with _writing(_open_stream(path), path, durable=False) as file:
             yield file
         return
-    if os.path.isdir(path):
-        raise FastDNAError(f"cannot write the file {path}: a folder has that name")
+    refuse_folder(path)
     check_output(path, force)
     target = Path(os.path.realpath(path))  # through a link, as the shell's > goes
     temporary = _beside(target)

@@ -8,10 +8,10 @@ from fastdna.io.writing import open_table
 from fastdna.jobs.assemble import MOST_READS_SHOWN, Assembly
 from fastdna.jobs.direct import EDIT_KINDS
 from fastdna.jobs.fragments import Outcome
-from fastdna.jobs.gather import Gathered
 from fastdna.jobs.pool_table import ROLE_TYPE, describe_pool, integer_column, name_column, role_column
 from fastdna.jobs.report import Report
 from fastdna.jobs.site import Means
+from fastdna.jobs.survey import Gathered
 from fastdna.pool.votes import Evidence
 
 _COUNTS = pa.schema({"name": pa.string(), "address": pa.int64(), "role": ROLE_TYPE, "reads": pa.int64()})

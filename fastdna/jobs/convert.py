@@ -19,6 +19,7 @@ from fastdna.jobs.pool_table import PoolForm, WriteOligos, describe_pool, open_p
 from fastdna.jobs.report import Progress, Report, Run, reporting
 from fastdna.jobs.settings import path_list, whole_number
 from fastdna.jobs.site import open_site
+from fastdna.pool.rules import Rules
 
 MOST_SUB_POOLS = 384
 
@@ -51,7 +52,8 @@ def convert(
             feeds, sources = open_pool_feeds(pool, site.means, run)
             finding = find_pool((feeds, Quest(may_cluster=False)), site.means)
             if finding.recipe is None:
-                raise finding.refusal or InputError(f"cannot convert {', '.join(pool)}: {finding.failure}")
+                cause = "; ".join(finding.damage) or "it is no pool, or a part of one without the manifest's strands"
+                raise finding.refusal or InputError(f"cannot convert {', '.join(pool)}: {cause}")
             manifest = finding.recipe.manifest
             run.report["pool"], run.report["strands"]["total"] = describe_pool(manifest), manifest.strands
             form = replace(form, settings=stated_settings(sources, manifest))
@@ -61,7 +63,7 @@ def convert(
                 for name, tube in zip(names, tubes, strict=True)
             ]
             reader = PoolReader(finding.recipe, sample_of([next(peek(feeds))]))
-            sizes = _deal(reader, feeds, writers, site.means.threads, run)
+            sizes = _deal(reader, reader.stated_rules(form.settings), feeds, writers, site.means.threads, run)
         run.report["outputs"] = [{"path": name, "strands": size} for name, size in zip(names, sizes, strict=True)]
         run.report["sub_pools_to_spare"] = _to_spare(manifest.layout.block_rows, manifest.layout.r, split)
     return run.report
@@ -80,7 +82,9 @@ def _names(output: str, split: int) -> list[str]:
     return [f"{stem}.{number:0{digits}}of{split}{suffix[0]}" for number in range(1, split + 1)]
 
 
-def _deal(reader: PoolReader, feeds: list[Feed], writers: list[WriteOligos], threads: int, run: Run) -> list[int]:
+def _deal(
+    reader: PoolReader, rules: Rules, feeds: list[Feed], writers: list[WriteOligos], threads: int, run: Run
+) -> list[int]:
     """Addresses run on through each block and through the manifest, so their remainders share out each evenly."""
     manifest, roll, sizes, rows = reader.manifest, Roll(reader.manifest), [0] * len(writers), 0
     advance = run.counter("strands written", manifest.strands)
@@ -90,6 +94,10 @@ def _deal(reader: PoolReader, feeds: list[Feed], writers: list[WriteOligos], thr
             raise InputError(
                 f"row {bad:,} of the input is not an intact strand of pool {manifest.name}, so nothing was written; "
                 "convert takes a pool as `encode` wrote it, and `decode` takes reads"
+            )
+        if len(broken := np.flatnonzero(rules.violations(batch.oligos))):
+            raise InputError(
+                f"row {rows + broken[0] + 1:,} breaks its pool's design rules, so its primers were changed"
             )
         rows += len(batch.lengths)
         firsts = roll.firsts(batch.addresses)
@@ -101,10 +109,7 @@ def _deal(reader: PoolReader, feeds: list[Feed], writers: list[WriteOligos], thr
                 sizes[number] += len(chosen)
         advance(len(firsts))
     run.report["reads"]["total"], run.report["strands"]["recovered"] = rows, roll.distinct
-    if rows > roll.distinct:
-        run.warn(f"{rows - roll.distinct:,} rows repeat a strand, and were written once")
-    if roll.distinct < manifest.strands:
-        run.warn(f"the input holds only {roll.distinct:,} of the pool's {manifest.strands:,} strands")
+    roll.warn_of_gaps(rows, run)
     return sizes
 
 

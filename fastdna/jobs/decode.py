@@ -44,7 +44,7 @@ def decode(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Report:
-    """Restore `output` from `reads` (files, folders, or "-" for standard input), and return the report.
+    """Restore `output` from `reads` (files, others, or "-" for standard input), and return the report.
 
     The keywords are the options of `fastdna decode`. Output appears only if its SHA-256 agrees with the manifest's.
     Raises `NotEnoughReadsError` if a pool was found but too few of its strands were.
@@ -56,12 +56,16 @@ def decode(
         if effort not in EFFORTS:
             raise UsageError(f"--effort must be one of {', '.join(EFFORTS)}, not {effort!r}")
         quest = Quest(parse_hint(primers), parse_pool_id(pool), may_cluster="consensus" in EFFORTS[effort])
-        _check_outputs(outputs, partial, counts, force, [*reads, *mates], [*path_list(work), *path_list(tmp)])
+        _check_outputs(
+            outputs, partial, counts, force, [*reads, *mates], [*path_list(work), *path_list(tmp), *path_list(report)]
+        )
         with open_site(threads, memory, tmp, scheduler) as site, open_work(work) as work_folder:
             feeds, _ = open_feeds(reads, mates, site.means, run)
             assembly = _recover(feeds, quest, effort, counts is not None, work_folder, site, run)
             if not assembly.short:
                 _publish(assembly, output, force, site, run)
+                if os.path.exists(stale := partial_names(output)[0]):
+                    run.warn(f"{stale} is from an earlier try, and is no longer needed")
             elif partial:
                 run.report["partial"] = write_partial(assembly, output, force, site)
             if counts is not None:
@@ -85,20 +89,20 @@ def check_pool(path: Path, primers: tuple[str, str], site: Site, progress: Progr
 
 
 def _check_outputs(
-    outputs: list[str], partial: bool, counts: PathLike | None, force: bool, inputs: list[str], folders: list[str]
+    outputs: list[str], partial: bool, counts: PathLike | None, force: bool, inputs: list[str], others: list[str]
 ) -> None:
     if partial and is_stream(outputs[0]):
         raise UsageError("--partial names its files after the output, so -o must be a name and not a stream")
     if counts is not None and counts != "-" and output_format(counts) in ("fasta", "fastq", "txt"):
         raise UsageError(f"--counts writes a table: .csv, .tsv, .parquet or .arrow, not {os.fspath(counts)}")
+    for name in outputs:
+        check_output(name, force, inputs)
     places = [Path(os.path.realpath(name)) for name in outputs]
     for name, place in zip(
-        [*outputs[1:], *folders], [*places[1:], *map(Path, map(os.path.realpath, folders))], strict=True
+        [*outputs[1:], *others], [*places[1:], *map(Path, map(os.path.realpath, others))], strict=True
     ):
         if place.is_relative_to(places[0]):
             raise UsageError(f"{name} is the output, or lies inside it; choose another name")
-    for name in outputs:
-        check_output(name, force, inputs)
 
 
 def _recover(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fastdna.errors import FastDNAError, UsageError
-from fastdna.io.atomic import PathLike, check_output, is_stream
+from fastdna.io.atomic import PathLike, check_output, is_stream, refuse_folder
 from fastdna.jobs.budget import DEFAULT_MEMORY
 from fastdna.jobs.content import Staged, compress_if_smaller, digest, needs_spooling, pack, spool
 from fastdna.jobs.oligos import PoolPart, join_parts, write_part
@@ -31,7 +31,7 @@ def encode(
     primers: Pair | None = None,
     max_run: int = 4,
     gc: Pair = (0.4, 0.6),
-    avoid: Pair = (),
+    avoid: Pair | None = (),
     allow_primer_ends: bool = False,
     check_bits: int = 16,
     compress: bool = False,
@@ -56,14 +56,14 @@ def encode(
     source, pool = os.fspath(source), os.fspath(pool)
     with reporting("encode", arguments, report, force, progress, (source, pool)) as run:
         settings = pool_settings(code, length, parity, primers, max_run, gc, avoid, allow_primer_ends, check_bits)
-        format = format or ("parquet" if parts else None)
+        format = format or ("parquet" if parts and not Path(pool).suffix else None)
         form = PoolForm.for_path(pool, format, vendor, parquet_compression, describe_settings(settings))
         if parts and form.format != "parquet":
             raise UsageError(f"--parts writes a folder of Parquet files, not of {form.format}")
         if is_stream(pool) and (verify or parts or scheduler is not None):
             raise UsageError("--verify, --parts and --scheduler need the pool's name, and cannot write to a stream")
-        if os.path.isdir(pool) and not parts:
-            raise FastDNAError(f"cannot write the file {pool}: a folder has that name")
+        if not parts:
+            refuse_folder(pool)
         check_output(pool, force, [source])
         plan_layout(settings, 0)  # refuses rules that cannot be met, before a large input is read
 

@@ -76,7 +76,7 @@ def _explain(discovery: Discovery, seen: dict[str, Any], damage: list[str], ques
             count = len(collector.sightings[version, pool_id])
             return NotEnoughReadsError(
                 f"found pool {pool_id:08x}, but only {count} of its manifest's strands, too few to read it: "
-                "at least 1 more strand is needed, and probably many. Sequence the pool more deeply"
+                "at least 1 more strand is needed, and probably many. If these are reads, add more"
             )
     lead = max(discovery.leads, key=lambda lead: lead.share, default=None)
     if lead is not None and lead.share >= _TELLING_SHARE:
@@ -84,13 +84,15 @@ def _explain(discovery: Discovery, seen: dict[str, Any], damage: list[str], ques
         if discovery.reads * lead.share < _READS_SURE_TO_HOLD_A_MANIFEST:
             return NotEnoughReadsError(
                 f"{found}, but none is of a pool's manifest: at least 1 more strand is needed, and probably many. "
-                "Sequence the pool more deeply, or use `fastdna rows decode` if `rows encode` made these strands"
+                "If these are reads of a pool, add more; use `fastdna rows decode` if `rows encode` made these strands"
             )
         return FastDNAError(f"{found}, but no pool; use `fastdna rows decode` if `rows encode` made these strands")
     lengths = ", ".join(f"{entry['length']:,} nt ({entry['share']:.0%})" for entry in seen["lengths"])
     primers = "No primers stand out."
-    if seen["primers"]:
+    if seen["primers"] and all(seen["primers"]):
         primers = f"Likely primers: {','.join(seen['primers'])}, around {seen['insert_length']} nt."
+    elif seen["primers"]:
+        primers = f"Only one primer shows, {''.join(seen['primers'])}: the reads may be shorter than the oligo."
     advice = [
         "check that these are reads of a fastdna pool, and that they span the whole insert",
         "give both files of paired reads",

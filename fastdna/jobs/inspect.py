@@ -2,9 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,25 +11,25 @@ from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
 from fastdna.jobs.accounts import account_for_reads
 from fastdna.jobs.budget import DEFAULT_MEMORY
-from fastdna.jobs.direct import Recipe
+from fastdna.jobs.direct import EDIT_KINDS, Recipe
 from fastdna.jobs.discover import sample_of
 from fastdna.jobs.feeds import Feed, StoredFeed, open_feeds, peek
 from fastdna.jobs.finding import Quest, find_pool
-from fastdna.jobs.gather import Gathered
 from fastdna.jobs.pool_file import PoolReader, Roll, stated_settings
 from fastdna.jobs.pool_table import describe_pool
 from fastdna.jobs.report import Progress, Report, Run, reporting
 from fastdna.jobs.scan import scan
-from fastdna.jobs.settings import Pair, parse_gc, parse_hint, parse_motifs, path_list, pool_settings, whole_number
-from fastdna.jobs.site import Means, open_site
+from fastdna.jobs.settings import Pair, parse_gc, parse_hint, parse_motifs, path_list, whole_number
+from fastdna.jobs.site import Means, Site, open_site
 from fastdna.jobs.stores import ReadStore
+from fastdna.jobs.survey import Survey
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
-from fastdna.pool.rules import GC, MOTIF, RUN, Rules
+from fastdna.pool.rules import MOTIF, RULE_NAMES, Rules
 from fastdna.reads.discovery import describe
 
 SAMPLED_READS, SAMPLED_BYTES = 200_000, 128 << 20
-_RULES = {"max_run": RUN, "gc": GC, "avoid": MOTIF}
+_MOST_EDITED, _MOST_COPIES = 0.05, 2.5
 
 
 def inspect(
@@ -50,7 +48,7 @@ def inspect(
     """Describe `inputs`, and return the report. Its `holds` is "pool", "reads" or "unknown".
 
     A pool is read whole, and a damaged strand or a broken rule raises `InputError`. `max_run`, `gc` and `avoid` replace
-    the rules that it states. Of reads, only the first are looked at.
+    the rules that it states, and make any input count as a pool. Of reads, only the first are looked at.
     """
     inputs = path_list(inputs)
     arguments = {name: value for name, value in locals().items() if name != "progress"}
@@ -67,12 +65,11 @@ def inspect(
             if finding.recipe is None:
                 run.report["explanation"] = str(finding.failure)
                 return run.report
+            _describe_reads(sample, finding.recipe, quest, site, run)
             reader = PoolReader(finding.recipe, reads)
-            if _is_pool(reader, reads, sample.segments[0].read().reads):
-                rules = replace(_stated_rules(reader, stated_settings(sources, reader.manifest)), **asked)
+            if asked or _is_pool(reader, reads, sample.segments[0].read().reads, run.report["reads"]["outcomes"]):
+                rules = replace(reader.stated_rules(stated_settings(sources, reader.manifest)), **asked)
                 _check_pool(reader, rules, feeds, site.means, run)
-            else:
-                _describe_reads(sample, finding.recipe, site.means, run)
     return run.report
 
 
@@ -107,38 +104,28 @@ def _first_reads(feeds: list[Feed], means: Means, run: Run) -> StoredFeed:
     return StoredFeed(store.flush())
 
 
-def _is_pool(reader: PoolReader, sample: Sequences, first: Sequences) -> bool:
-    """A pool's rows are intact and all different, and have no qualities but a placeholder."""
+def _is_pool(reader: PoolReader, sample: Sequences, first: Sequences, outcomes: dict[str, int]) -> bool:
+    """Even a damaged pool lacks the marks of sequencing: qualities, scattered edits, and many copies of a strand."""
     if first.quality_starts is not None:
         qualities = Sequences(first.data, first.quality_starts, first.lengths).packed().data
         if qualities.size and qualities.min() < qualities.max():
             return False
-    return len(np.unique(reader.place(sample).addresses)) >= 0.95 * len(sample)
+    edited, addresses = sum(outcomes[kind] for kind in EDIT_KINDS), reader.place(sample).addresses
+    return edited <= _MOST_EDITED * outcomes["clean"] and len(addresses) <= _MOST_COPIES * len(np.unique(addresses))
 
 
-def _describe_reads(sample: StoredFeed, recipe: Recipe, means: Means, run: Run) -> None:
-    harvest = scan(([sample], recipe), means)
-    account_for_reads(Gathered(recipe, [harvest], [], harvest.tally, 0), run.report)
-    run.report["holds"] = "reads"
-
-
-def _stated_rules(reader: PoolReader, settings: dict[str, Any] | None) -> Rules:
-    """Only Parquet and Arrow files keep the motifs. The DNA itself states the other rules."""
-    stated, length = reader.manifest.rules, reader.length
-    with suppress(ValueError, TypeError):
-        if settings is not None and (rules := pool_settings(**settings).rules).length == length:
-            return replace(rules, left=reader.primer_texts[0], right=reader.primer_texts[1])
-    if stated is None:
-        return Rules(length, *reader.primer_texts, 0, (0, 1), (), False)
-    gc: Any = Fraction(stated.fewest_gc, length), Fraction(stated.most_gc, length)
-    return Rules(length, *reader.primer_texts, stated.max_run, gc, (), False)
+def _describe_reads(sample: StoredFeed, recipe: Recipe, quest: Quest, site: Site, run: Run) -> None:
+    survey = Survey([scan(([sample], recipe), site.means)], quest, site, run)
+    survey.look_further()
+    run.report.update(holds="reads", pools=survey.list_pools())
+    account_for_reads(survey.gathered(survey.manifests[survey.reads_by_pool.most_common(1)[0][0]]), run.report)
 
 
 def _check_pool(reader: PoolReader, rules: Rules, feeds: list[Feed], means: Means, run: Run) -> None:
     manifest, report, roll = reader.manifest, run.report, Roll(reader.manifest)
     report.update(holds="pool", sampled=False, pool=describe_pool(manifest), primers=list(reader.primer_texts))
     tallies: dict[str, Counter[int]] = {"length": Counter(), "gc": Counter(), "longest_run": Counter()}
-    broken, intact, advance = dict.fromkeys(_RULES, 0), 0, run.counter("strands checked", manifest.strands)
+    broken, intact, advance = dict.fromkeys(RULE_NAMES, 0), 0, run.counter("strands checked", manifest.strands)
     for batch in reader.batches(feeds, means.threads):
         with run.timings.stage("check", "strands", len(batch.lengths)):
             roll.firsts(batch.addresses)
@@ -149,26 +136,23 @@ def _check_pool(reader: PoolReader, rules: Rules, feeds: list[Feed], means: Mean
                     dict(zip(*(column.tolist() for column in np.unique(values, return_counts=True)), strict=True))
                 )
             violations = rules.violations(batch.oligos) | MOTIF * rules.primers_hold_motif
-            for name, bit in _RULES.items():
+            for name, bit in RULE_NAMES.items():
                 broken[name] += int(np.count_nonzero(violations & bit))
         advance(len(batch.lengths))
     rows = tallies["length"].total()
-    report["reads"]["total"] = rows
+    report["reads"] = {"total": rows}
+    del report["edits"], report["error_rates"]
     report["strands"].update(total=manifest.strands, recovered=roll.distinct, damaged=rows - intact)
     report["distributions"] = {
         name: [list(entry) for entry in sorted(tally.items())] for name, tally in tallies.items()
     }
     gc_shares = [round(float(share), 4) for share in rules.gc]
     report["rules"] = {"max_run": rules.max_run, "gc": gc_shares, "avoid": list(rules.motifs), "violations": broken}
-    if intact > roll.distinct:
-        run.warn(f"{intact - roll.distinct:,} rows repeat a strand")
-    if roll.distinct < manifest.strands:
-        run.warn(f"the input holds only {roll.distinct:,} of the pool's {manifest.strands:,} strands")
-    faults = [f"{count:,} break --{name.replace('_', '-')}" for name, count in broken.items() if count]
-    if rows > intact:
-        faults.append(f"{rows - intact:,} are not intact strands of it")
-    if faults:
-        raise InputError(f"of the {rows:,} rows of pool {manifest.name}, {' and '.join(faults)}")
+    roll.warn_of_gaps(intact, run)
+    faults = {f"break --{name.replace('_', '-')}": count for name, count in broken.items()}
+    faults["are not intact strands of it"] = rows - intact
+    if listed := [f"{count:,} {fault}" for fault, count in faults.items() if count]:
+        raise InputError(f"of the {rows:,} rows of pool {manifest.name}, {' and '.join(listed)}")
 
 
 def _longest_runs(oligos: Bytes) -> Array:

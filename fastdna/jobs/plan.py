@@ -27,7 +27,7 @@ _NEARBY = 8  # a payload grows by a symbol every 8 nt, so one length in any 8 wa
 
 
 def plan(
-    size_or_file: int | PathLike,
+    size_or_file: float | PathLike,
     *,
     length: int = 150,
     profile: str = "illumina",
@@ -39,7 +39,7 @@ def plan(
     primers: Pair | None = None,
     max_run: int = 4,
     gc: Pair = (0.4, 0.6),
-    avoid: Pair = (),
+    avoid: Pair | None = (),
     allow_primer_ends: bool = False,
     check_bits: int = 16,
     compare: bool = True,
@@ -54,6 +54,7 @@ def plan(
     Without `coverage`, find the coverage that gives a chance of `success`. With it and no `parity`, find the parity.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
+    size_or_file = round(size_or_file) if isinstance(size_or_file, float) else size_or_file
     files = [] if isinstance(size_or_file, int) else [size_or_file]
     with reporting("plan", arguments, report, force, progress, files) as run:
         _check(profile, coverage, success, price_per_oligo)

@@ -3,7 +3,8 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,13 @@ from fastdna.jobs.direct import Recipe
 from fastdna.jobs.feeds import Feed, FileFeed, feeds_of
 from fastdna.jobs.pool_table import METADATA_KEY
 from fastdna.jobs.report import Run
+from fastdna.jobs.settings import pool_settings
 from fastdna.jobs.site import Means
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.manifest import Manifest
+from fastdna.pool.rules import Rules
 from fastdna.pool.strands import open_strands
 from fastdna.pool.votes import addresses_of
 
@@ -71,6 +74,19 @@ class PoolReader:
         text = self.primers.tobytes().decode("latin-1")
         return text[: self.start], text[self.start :]
 
+    def stated_rules(self, settings: dict[str, Any] | None) -> Rules:
+        """Only the settings in a Parquet or Arrow file keep the motifs. The DNA itself states the other rules."""
+        stated, length, (left, right) = self.manifest.rules, self.length, self.primer_texts
+        if set(left + right) - set("ACGT"):
+            raise InputError(f"the rows of pool {self.manifest.name} are not oligos of {length} nt with their primers")
+        with suppress(ValueError, TypeError):
+            if settings is not None and (rules := pool_settings(**settings).rules).length == length:
+                return replace(rules, left=left, right=right)
+        if stated is None:
+            return Rules(length, left, right, 0, (0, 1), (), False)
+        gc: Any = Fraction(stated.fewest_gc, length), Fraction(stated.most_gc, length)
+        return Rules(length, left, right, stated.max_run, gc, (), False)
+
     def batches(self, feeds: Sequence[Feed], threads: int) -> Iterator[PoolRows]:
         for feed in feeds:
             yield from map_in_order(lambda batch: self.place(batch.flattened().reads), feed.batches(), threads)
@@ -104,7 +120,7 @@ class Roll:
 
     def __init__(self, manifest: Manifest) -> None:
         self._met = np.zeros(-(-manifest.strands // 8), np.uint8)
-        self.distinct = 0
+        self.manifest, self.distinct = manifest, 0
 
     def firsts(self, addresses: Array) -> Array:
         """The places of the addresses that are met for the first time, in order."""
@@ -114,3 +130,12 @@ class Roll:
         np.bitwise_or.at(self._met, distinct >> 3, bits)
         self.distinct += int(is_new.sum())
         return np.sort(places[is_new])
+
+    def warn_of_gaps(self, rows: int, run: Run) -> None:
+        """These are no errors, since a sub-pool or a repeat order has gaps."""
+        manifest = self.manifest
+        if rows > self.distinct:
+            run.warn(f"rows that repeat a strand: {rows - self.distinct:,}")
+        if self.distinct < manifest.strands:
+            too_few = ", too few to decode on their own" * (self.distinct < manifest.layout.k * manifest.layout.blocks)
+            run.warn(f"the input holds only {self.distinct:,} of the pool's {manifest.strands:,} strands{too_few}")

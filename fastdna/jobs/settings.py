@@ -22,13 +22,13 @@ def parse_primers(primers: Pair | None) -> tuple[str, str]:
     parts = _split(primers)
     if len(parts) != 2:
         raise UsageError(f"--primers takes two sequences, LEFT,RIGHT, either of which may be empty; not {primers!r}")
-    left, right = ("".join(str(part).split()).upper().replace("U", "T") for part in parts)
+    left, right = ("".join(str(part or "").split()).upper().replace("U", "T") for part in parts)
     return left, right
 
 
 def parse_hint(primers: Pair | None) -> tuple[str, str] | None:
-    """Primers as a hint to the decoder, which may hold IUPAC letters."""
-    left, right = parse_primers(primers)
+    """Primers as a hint to the decoder, which may be one alone, and may hold IUPAC letters."""
+    left, right = parse_primers(f"{primers}," if isinstance(primers, str) and "," not in primers else primers)
     if stray := set(left + right) - set(BASES_OF):
         raise UsageError(f"--primers may hold only bases and IUPAC letters, not {min(stray)!r}")
     return (left, right) if left or right else None
@@ -46,11 +46,14 @@ def parse_pool_id(pool: str | None) -> int | None:
 def path_list(paths: PathLike | Iterable[PathLike] | None) -> list[str]:
     if paths is None:
         return []
+    if isinstance(paths, bytes) or hasattr(paths, "read"):
+        raise TypeError(f"give a path or a list of paths, not {type(paths).__name__}")
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
-def parse_motifs(avoid: Pair) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(motif for part in _split(avoid) if (motif := part.strip().upper().replace("U", "T"))))
+def parse_motifs(avoid: Pair | None) -> tuple[str, ...]:
+    parts = (part for entry in _split(avoid or ()) for part in _split(entry))
+    return tuple(dict.fromkeys(motif for part in parts if (motif := part.strip().upper().replace("U", "T"))))
 
 
 def parse_gc(gc: Pair) -> tuple[float, float]:
@@ -68,7 +71,7 @@ def pool_settings(
     primers: Pair | None = None,
     max_run: int = 4,
     gc: Pair = (0.4, 0.6),
-    avoid: Pair = (),
+    avoid: Pair | None = (),
     allow_primer_ends: bool = False,
     check_bits: int = 16,
 ) -> Settings:
@@ -78,7 +81,7 @@ def pool_settings(
         whole_number("check_bits", check_bits),
     )
     rules = Rules(length, *parse_primers(primers), max_run, parse_gc(gc), parse_motifs(avoid), not allow_primer_ends)
-    return Settings(code, rules, float(parity), check_bits)
+    return Settings(code, rules, real_number("parity", parity), check_bits)
 
 
 def describe_settings(settings: Settings) -> dict[str, Any]:
@@ -99,6 +102,12 @@ def describe_settings(settings: Settings) -> dict[str, Any]:
 
 def _split(value: Pair) -> Sequence[Any]:
     return value.split(",") if isinstance(value, str) else value
+
+
+def real_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not hasattr(value, "__float__"):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return float(value)
 
 
 def whole_number(name: str, value: Any) -> int:

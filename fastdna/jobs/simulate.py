@@ -18,6 +18,7 @@ from fastdna.io.writing import TableWriter, open_table, output_format
 from fastdna.jobs.budget import DEFAULT_MEMORY
 from fastdna.jobs.packed_pool import PLACE_BITS, PackedPool, Rows, pack, unpack
 from fastdna.jobs.report import Progress, Report, Run, reporting
+from fastdna.jobs.settings import real_number, whole_number
 from fastdna.jobs.site import Means, affordable_threads, open_site
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
@@ -65,7 +66,8 @@ def simulate(
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     outputs = [reads] if mates is None else [reads, mates]
     with reporting("simulate", arguments, report, force, progress, (pool, *outputs)) as run:
-        check_coverage(coverage)
+        check_coverage(real_number("coverage", coverage))
+        seed, paired = whole_number("seed", seed), None if paired is None else whole_number("paired", paired)
         if even and unevenness is not None:
             raise UsageError("give --even or --unevenness, not both")
         channel = _channel(

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fastdna.errors import FastDNAError, UsageError
-from fastdna.io.atomic import PathLike, atomic_folder, check_output, is_stream, naming_output
+from fastdna.io.atomic import PathLike, atomic_folder, check_output, is_stream, naming_output, refuse_folder
 from fastdna.jobs.budget import working_memory
 from fastdna.kernels.threads import map_in_order, thread_count
 
@@ -102,6 +102,7 @@ def drafted(path: PathLike, force: bool, folder: bool = False) -> Iterator[Path]
         with atomic_folder(path, force) as draft:
             yield draft
         return
+    refuse_folder(path)
     target = Path(os.path.realpath(path))
     with naming_output(path):
         drafts = Path(tempfile.mkdtemp(prefix=f".{target.name[:40]}.", suffix=".tmp", dir=target.parent))

@@ -46,6 +46,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.code not in POOL_CODES:
             raise UsageError(f"--code must be one of {', '.join(POOL_CODES)}, not {self.code!r}")
+        if 2 <= self.parity <= 100 * MOST_PARITY:
+            raise UsageError(f"--parity is a share, not {self.parity:g} percent; the nearest is {self.parity / 100:g}")
         for option, value, least, most in (
             ("--parity", self.parity, 0, MOST_PARITY),
             ("--check-bits", self.check_bits, LEAST_CHECK_BITS, MOST_CHECK_BITS),

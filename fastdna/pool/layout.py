@@ -1,7 +1,7 @@
 """How a pool's bytes are spread over blocks and strands."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 
 from fastdna.codes.base import Code
 from fastdna.codes.registry import get_code
@@ -18,7 +18,7 @@ MOST_BLOCKS = 1 << 22
 LONGEST_INSERT = 4096
 
 
-@lru_cache(maxsize=256)
+@cache  # which also makes a code comparable by identity
 def pool_code(name: str, insert_length: int) -> Code | None:
     """The code for inserts of that length, or None if it lacks the length or could not carry a manifest."""
     try:

@@ -19,6 +19,7 @@ PRIMER_END = 8
 LONGEST_MOTIF = 32
 RUN, GC, MOTIF = 1, 2, 4
 """The bits of a violation."""
+RULE_NAMES = {"max_run": RUN, "gc": GC, "avoid": MOTIF}
 
 _IUPAC = dict(zip("ACGTRYSWKMBDHVN", "A C G T AG CT CG AT GT AC CGT AGT ACT ACG ACGT".split(), strict=True))  # noqa: SIM905
 _ALL = np.uint64((1 << 64) - 1)

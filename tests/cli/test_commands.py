@@ -68,6 +68,13 @@ def test_exit_status_and_message(capsys, arguments, status, message):
     assert Path("out").exists() == (status == 0 and "-o out" in arguments)
 
 
+def test_repeated_motifs_add_up():
+    Path("data").write_bytes(noise(20_000))
+    assert main(["encode", "data", "-o", "pool.txt", "--avoid", "GAATTC", "--avoid", "GGATCC,AAGCTT"]) == 0
+    assert not re.search("GAATTC|GGATCC|AAGCTT", Path("pool.txt").read_text())
+    assert main(["inspect", "pool.txt", "--avoid", "GTCGAC", "--avoid", "GAATTC"]) == 1
+
+
 def test_a_report_is_written_on_failure_too():
     assert main(["decode", "missing", "-o", "out", "--report", "report.json"]) == 1
     report = json.loads(Path("report.json").read_text())

@@ -3,7 +3,6 @@ import os
 import subprocess
 import sys
 
-import dnaio
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -53,7 +52,7 @@ def test_the_exact_text(tmp_path, suffix, expected):
 
 def test_records_are_numbered_across_batches_as_another_reader_sees(tmp_path):
     batch = pa.record_batch({"sequence": ["AC"] * 70, "quality": ["@+"] * 70})
-    with dnaio.open(write(tmp_path / "reads.fq.gz", batch, batch)) as records:
+    with pytest.importorskip("dnaio").open(write(tmp_path / "reads.fq.gz", batch, batch)) as records:
         assert [(r.name, r.sequence, r.qualities) for r in records] == [(f"s{i + 1}", "AC", "@+") for i in range(140)]
 
 

@@ -41,7 +41,7 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture
 def pool(here, small_blocks, monkeypatch):
-    monkeypatch.setattr("fastdna.jobs.gather.SHARE_BYTES", 200_000)
+    monkeypatch.setattr("fastdna.jobs.shares.SHARE_BYTES", 200_000)
     pool = Pool(noise(150_000), primers=PRIMERS, length=190, threads=1)
     fastdna.simulate(pool.path, "reads.fastq", profile="illumina", coverage=5, threads=1)
     return pool

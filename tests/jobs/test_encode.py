@@ -82,6 +82,7 @@ def test_every_code_is_recognised_in_damaged_reads(code):
         ({"length": 76, "code": "edit-b"}, "the nearest is --length 77"),
         ({"length": 9000, "max_run": 6}, "the nearest is --length 4096"),
         ({"parity": 1.5}, "the nearest is 0.9"),
+        ({"parity": 15}, "the nearest is 0.15"),
         ({"parity": float("nan")}, "--parity must be"),
         ({"check_bits": 2}, "the nearest is 8"),
         ({"max_run": 1}, "can work: --max-run 3"),

@@ -90,10 +90,11 @@ def wait_for(condition):
 
 
 def restore_interrupt():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell starts its background jobs with it ignored
+    for number in (signal.SIGINT, signal.SIGHUP):  # background jobs and nohup start with them ignored
+        signal.signal(number, signal.SIG_DFL)
 
 
-SIGNALS = [(signal.SIGINT, 130), (signal.SIGTERM, 143)]
+SIGNALS = [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)]
 
 
 @pytest.mark.parametrize(("number", "status"), [*SIGNALS, (signal.SIGKILL, -9)])

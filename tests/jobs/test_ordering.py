@@ -60,11 +60,43 @@ def test_a_damaged_strand_is_never_ordered(pool, place):
         fastdna.inspect("pool.txt")
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda row, strand: strand[:-14],
+        lambda row, strand: strand[20:-20],
+        lambda row, strand: strand[: 100 if row % 4 else None],
+        lambda row, strand: strand[:5] + "A" * 8 + strand[13:],
+    ],
+)
+def test_heavy_damage_does_not_pass_as_reads(pool, damage):
+    write_lines("pool.txt", [damage(*numbered) for numbered in enumerate(pool.strands)])
+    for job in (lambda: fastdna.inspect("pool.txt"), lambda: fastdna.convert("pool.txt", "order.csv")):
+        with pytest.raises(fastdna.InputError, match=r"intact|not oligos|break"):
+            job()
+
+
+def test_a_pool_twice_over_or_cut_short_is_still_a_pool(pool):
+    assert fastdna.inspect(write_lines("twice.txt", pool.strands * 2))["holds"] == "pool"
+    assert "too few to decode" in fastdna.inspect(write_lines("half.txt", pool.strands[::2]))["warnings"][0]
+
+
+def test_inspect_and_decode_name_a_small_second_pool(pool):
+    large = Pool(noise(200_000), "large", primers=PRIMERS)
+    for one in (pool, large):
+        fastdna.simulate(one.path, f"{one.path}.fastq", profile="illumina", coverage=5)
+    for first, second in ((pool, large), (large, pool)):
+        reads = [f"{first.path}.fastq", f"{second.path}.fastq"]
+        for report in (fastdna.inspect(reads), fastdna.decode(reads, "out", force=True)):
+            assert [entry["id"] for entry in report["pools"]] == [report["pool"]["id"], pool.facts["id"]]
+        assert f"--pool {pool.facts['id']}" in report["warnings"][0]
+
+
 def test_repeats_and_gaps_are_told(pool):
     write_lines("pool.txt", [strand.lower() for strand in pool.strands[2:]] + pool.strands[-3:])
     warnings = fastdna.convert("pool.txt", "order.txt")["warnings"]
     assert Path("order.txt").read_text().split() == pool.strands[2:]
-    assert "3 rows repeat" in warnings[0] and f"only {len(pool.strands) - 2}" in warnings[1]
+    assert "repeat a strand: 3" in warnings[0] and f"only {len(pool.strands) - 2}" in warnings[1]
 
 
 def test_inspect_gives_a_pools_distributions(pool):

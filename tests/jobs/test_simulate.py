@@ -4,7 +4,6 @@ import subprocess
 import sys
 from collections import Counter
 
-import dnaio
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -37,7 +36,7 @@ def read(path):
 
 
 def records(path):
-    with dnaio.open(path) as file:
+    with pytest.importorskip("dnaio").open(path) as file:
         return [(record.name, record.sequence) for record in file]
 
 
