@@ -1,11 +1,10 @@
 """The speed of the codes, beside a copy of the strands and beside plain loops over bits.
 
-    python -m bench.codes [--quick] [--avx2]
+    python -m bench.codes [--quick]
 
-`--avx2` holds the kernels to AVX2 on a CPU that has more. The copy is the same either way.
+On a CPU with AVX-512, it runs again with the kernels held to AVX2. The copy is the same either way.
 """
 
-import argparse
 import os
 import subprocess
 import sys
@@ -16,19 +15,14 @@ import numpy as np
 
 import fastdna
 from bench import bit_loops
-from fastdna.jobs.bench_timing import describe_machine, machine, time_calls
-from fastdna.jobs.bench_workload import Call, Workload, equal
+from bench.trials import print_table
+from fastdna.jobs.measuring.timing import describe_machine, machine, time_calls
+from fastdna.jobs.measuring.workload import Call, Workload, equal
 
 DNA_CODES = ["edit", "indel", "gc", "nucleotide", "burst", "edit-b", "edit-b:mode=balanced", "edit-b:mode=printed"]
 OTHER_CODES = ["vt", "levenshtein", "svt", "tenengolts", "qary-indel"]
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
 LOOP_SHARE = 10  # the loops are slow enough to time on a tenth of the rows
-
-
-def print_table(title, header, rows):
-    print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
 def nanoseconds(result, symbols=1):
@@ -110,9 +104,15 @@ def by_batch_size(repeats):
 
 
 def main(quick: bool) -> None:
+    print_tables(quick)
+    if machine()["vectors"] == "AVX-512":
+        print_tables_with_avx2(quick)
+
+
+def print_tables(quick: bool) -> None:
     rows, repeats = (100_000, 3) if quick else (2_000_000, 7)
     codes = DNA_CODES[:3] if quick else DNA_CODES
-    print(f"## Codes\n\n{describe_machine(machine())}. Each figure is the median of {repeats} runs.")
+    print(f"\n{describe_machine(machine())}. Each figure is the median of {repeats} runs.")
     against_a_copy(codes if quick else codes + OTHER_CODES, rows, repeats)
     against_loops(rows, repeats)
     by_length(codes, 75 * rows, repeats)
@@ -120,19 +120,12 @@ def main(quick: bool) -> None:
     by_batch_size(repeats)
 
 
-def main_with_avx2(quick: bool) -> None:
+def print_tables_with_avx2(quick: bool) -> None:
     """Numba fixes its target on import, so this takes a process of its own."""
-    if machine()["vectors"] not in ("AVX2", "AVX-512"):
-        print("This CPU has no AVX2.")
-        return
     command = [sys.executable, "-m", "bench.codes", *["--quick"] * quick]
     sys.stdout.flush()
     subprocess.run(command, cwd=Path(__file__).parents[1], env=os.environ | AVX2, check=True)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--avx2", action="store_true")
-    arguments = parser.parse_args()
-    (main_with_avx2 if arguments.avx2 else main)(arguments.quick)
+    main("--quick" in sys.argv)

@@ -21,9 +21,17 @@ from pathlib import Path
 import numpy as np
 
 import fastdna
-from bench.trials import Report, check_output, peer_channel, print_table, random_file, share_recovered, try_decode
+from bench.trials import (
+    SHARED,
+    Report,
+    check_output,
+    peer_channel,
+    print_table,
+    random_file,
+    share_recovered,
+    try_decode,
+)
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 PARTS = ("recovery", "qualities", "speed", "partitions", "hopeless")
 _OLIGOS = {
     "nanopore": {"length": 110},

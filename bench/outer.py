@@ -9,8 +9,8 @@ import numpy as np
 import reed_solomon_leopard as leopard
 
 from bench.trials import print_table
-from fastdna.jobs.bench_timing import time_calls
-from fastdna.jobs.bench_workload import Call
+from fastdna.jobs.measuring.timing import time_calls
+from fastdna.jobs.measuring.workload import Call
 from fastdna.pool.outer import OuterCode
 
 STRAND_BYTES = 32

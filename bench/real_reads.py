@@ -13,7 +13,6 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,27 +20,26 @@ import pyarrow.parquet as pq
 
 import fastdna
 from bench import dt4dds_runs
+from bench.trials import SHARED, Report, print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 PRIMERS = "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"
 
-Report = dict[str, Any]
 Case = Callable[[Path], Report]
 
 
-def main(quick: bool, shared: Path = ROOT.parent / "shared") -> None:
-    print("| Content | Errors | Parity | Strands | Reads | Reads that gave a strand | Strands lost | Restored |")
-    print("|---|---|---|---|---|---|---|---|")
-    for content, reads, case in _cases(shared, quick):
-        with tempfile.TemporaryDirectory() as folder:
-            report = case(Path(folder))
-        strands, total, outcomes = report["strands"], report["reads"]["total"], report["reads"]["outcomes"]
-        used = 1 - sum(outcomes[name] for name in ("no_insert", "unsettled", "other_pool")) / total
-        print(
-            f"| {content} | {reads} | {report['parity']} | {strands['total']:,} | {total:,} | {used:.1%} "
-            f"| {strands['missing'] / strands['total']:.1%} | identical |",
-            flush=True,
-        )
+def main(quick: bool, shared: Path = SHARED) -> None:
+    header = ["Content", "Errors", "Parity", "Strands", "Reads", "Reads that gave a strand", "Strands lost"]
+    print_table("Restored, identical", header, (_row(*case) for case in _cases(shared, quick)))
+
+
+def _row(content: str, errors: str, case: Case) -> list[object]:
+    with tempfile.TemporaryDirectory() as folder:
+        report = case(Path(folder))
+    strands, total, outcomes = report["strands"], report["reads"]["total"], report["reads"]["outcomes"]
+    used = 1 - sum(outcomes[name] for name in ("no_insert", "unsettled", "other_pool")) / total
+    lost = strands["missing"] / strands["total"]
+    return [content, errors, report["parity"], f"{strands['total']:,}", f"{total:,}", f"{used:.1%}", f"{lost:.1%}"]
 
 
 def _cases(shared: Path, quick: bool) -> Iterator[tuple[str, str, Case]]:

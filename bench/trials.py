@@ -1,4 +1,4 @@
-"""What the benchmarks of recovery share: a decode whose result is checked, and the tables."""
+"""What the benchmarks share: a decode whose result is checked, and the tables."""
 
 import random
 from collections.abc import Iterable
@@ -8,6 +8,8 @@ from typing import Any
 import fastdna
 
 Report = dict[str, Any]
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+"""Where other people's error traces are looked for."""
 PEER_FILE_BYTES = 19_456
 """The size of the file in the benchmark of Gimpel et al."""
 

@@ -1,0 +1,30 @@
+"""Every measured figure of the manual, as tables. Run it alone on the machine, after `pip install ".[bench]"`.
+
+    python -m bench [--quick] [PART...]
+
+With no PART it runs those of docs/performance.md. `all` adds the recovery figures of the other pages.
+"""
+
+import argparse
+from importlib import import_module
+
+PERFORMANCE = ("codes", "outer", "jobs", "scale", "ordering", "noisy")
+RECOVERY = ("real_reads", "tolerance", "worst_case")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        "python -m bench", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"all, or any of {', '.join(PERFORMANCE + RECOVERY)}")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
+    arguments = parser.parse_args()
+    parts = PERFORMANCE + RECOVERY if "all" in arguments.parts else arguments.parts or PERFORMANCE
+    if unknown := set(parts) - {*PERFORMANCE, *RECOVERY}:
+        parser.error(f"there is no part {', '.join(sorted(unknown))}")
+    for part in parts:
+        print(f"\n## {part}", flush=True)
+        import_module(f"bench.{part}").main(arguments.quick)
+
+
+main()
