@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from fastdna.errors import FastDNAError
-from fastdna.jobs.budget import format_size
+from fastdna.jobs.running.budget import format_size
 
 Report = dict[str, Any]
 Progress = Callable[[str, int, int | None], None]

@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from fastdna.cli import options
 from fastdna.cli.display import run_job, survivable_percent
-from fastdna.jobs.budget import DEFAULT_MEMORY, format_size
+from fastdna.jobs.running.budget import DEFAULT_MEMORY, format_size
 
 
 def command(

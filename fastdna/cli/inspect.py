@@ -7,7 +7,7 @@ from typer import Argument, Option
 from fastdna.cli import options
 from fastdna.cli.display import outcome_list, run_job, survivable_percent
 from fastdna.errors import InputError
-from fastdna.jobs.budget import format_size
+from fastdna.jobs.running.budget import format_size
 
 _BAR_WIDTH, _MOST_BARS = 40, 12
 

@@ -12,11 +12,11 @@ from typing import Any
 from fastdna.codes.base import Code, checked_integer
 from fastdna.codes.registry import code_class, get_code
 from fastdna.errors import UsageError
-from fastdna.jobs.bench_output import check_outputs, write_output
-from fastdna.jobs.bench_timing import Timing, machine, time_calls
-from fastdna.jobs.bench_workload import ERRORS, Workload, statuses
-from fastdna.jobs.budget import format_size
-from fastdna.jobs.report import PathLike, Progress, Report, Run, reporting
+from fastdna.jobs.measuring.output import check_outputs, write_output
+from fastdna.jobs.measuring.timing import Timing, machine, time_calls
+from fastdna.jobs.measuring.workload import ERRORS, Workload, statuses
+from fastdna.jobs.running.budget import format_size
+from fastdna.jobs.running.report import PathLike, Progress, Report, Run, reporting
 
 _DEFAULT_SYMBOLS = 75_000_000  # in a batch: more than a CPU's cache holds
 _NOISY = 1.5  # the slowest run over the fastest

@@ -10,15 +10,15 @@ import numpy as np
 
 from fastdna.errors import InputError, UsageError
 from fastdna.io.atomic import PathLike, check_output, is_stream
-from fastdna.jobs.budget import DEFAULT_MEMORY
-from fastdna.jobs.discover import sample_of
-from fastdna.jobs.feeds import Feed, peek
-from fastdna.jobs.finding import Quest, find_pool
+from fastdna.jobs.decoding.discover import sample_of
+from fastdna.jobs.decoding.feeds import Feed, peek
+from fastdna.jobs.decoding.finding import Quest, find_pool
 from fastdna.jobs.pool_file import PoolReader, Roll, open_pool_feeds, stated_settings
 from fastdna.jobs.pool_table import PoolForm, WriteOligos, describe_pool, open_pool
-from fastdna.jobs.report import Progress, Report, Run, reporting
-from fastdna.jobs.settings import path_list, whole_number
-from fastdna.jobs.site import open_site
+from fastdna.jobs.running.budget import DEFAULT_MEMORY
+from fastdna.jobs.running.report import Progress, Report, Run, reporting
+from fastdna.jobs.running.settings import path_list, whole_number
+from fastdna.jobs.running.site import open_site
 from fastdna.pool.rules import Rules
 
 MOST_SUB_POOLS = 384

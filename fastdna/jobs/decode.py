@@ -8,18 +8,18 @@ from typing import Any
 from fastdna.errors import NotEnoughReadsError, UsageError
 from fastdna.io.atomic import PathLike, check_output, is_stream
 from fastdna.io.writing import output_format
-from fastdna.jobs.accounts import account_for_reads, account_for_strands, write_counts
-from fastdna.jobs.assemble import Assembly
-from fastdna.jobs.budget import DEFAULT_MEMORY
-from fastdna.jobs.feeds import Feed, open_feeds
-from fastdna.jobs.finding import Quest
-from fastdna.jobs.gather import gather
-from fastdna.jobs.partial import partial_names, write_partial
-from fastdna.jobs.publish import Stored, publish
-from fastdna.jobs.report import Progress, Report, Run, reporting
-from fastdna.jobs.settings import Pair, parse_hint, parse_pool_id, path_list
-from fastdna.jobs.site import Site, open_site
-from fastdna.jobs.work import open_work
+from fastdna.jobs.decoding.accounts import account_for_reads, account_for_strands, write_counts
+from fastdna.jobs.decoding.assemble import Assembly
+from fastdna.jobs.decoding.feeds import Feed, open_feeds
+from fastdna.jobs.decoding.finding import Quest
+from fastdna.jobs.decoding.gather import gather
+from fastdna.jobs.decoding.partial import partial_names, write_partial
+from fastdna.jobs.decoding.publish import Stored, publish
+from fastdna.jobs.decoding.work import open_work
+from fastdna.jobs.running.budget import DEFAULT_MEMORY
+from fastdna.jobs.running.report import Progress, Report, Run, reporting
+from fastdna.jobs.running.settings import Pair, parse_hint, parse_pool_id, path_list
+from fastdna.jobs.running.site import Site, open_site
 
 EFFORTS = {"direct": (), "search": ("search",), "consensus": ("search", "consensus"), "max": ("search", "consensus")}
 """The stages that each effort allows after direct decoding. Only `max` runs them when no block is short."""
@@ -119,7 +119,7 @@ def _recover(
             advance(strands)
     rescuing = bool(gathered.leftover and EFFORTS[effort] and (assembly.short or effort == "max"))
     if rescuing:
-        from fastdna.jobs.rescue import Rescue
+        from fastdna.jobs.decoding.rescue import Rescue
 
         rescue = Rescue(gathered, assembly, effort != "max", site, run)
         rescue.work(EFFORTS[effort])

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from fastdna.errors import FastDNAError
 from fastdna.io.atomic import PathLike, check_output
-from fastdna.jobs.budget import format_size
 from fastdna.jobs.decode import decode
 from fastdna.jobs.encode import encode
+from fastdna.jobs.running.budget import format_size
 from fastdna.jobs.simulate import simulate
 
 PRIMERS = "ACACGACGCTCTTCCGATCT", "TGAGCCTGCAGTACGTCAGA"

@@ -7,13 +7,13 @@ from typing import Any
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, check_output, is_stream, refuse_folder
-from fastdna.jobs.budget import DEFAULT_MEMORY
-from fastdna.jobs.content import Staged, compress_if_smaller, digest, needs_spooling, pack, spool
-from fastdna.jobs.oligos import PoolPart, join_parts, write_part
+from fastdna.jobs.encoding.content import Staged, compress_if_smaller, digest, needs_spooling, pack, spool
+from fastdna.jobs.encoding.oligos import PoolPart, join_parts, write_part
 from fastdna.jobs.pool_table import PoolForm, describe_pool
-from fastdna.jobs.report import Progress, Report, Run, reporting
-from fastdna.jobs.settings import Pair, describe_settings, pool_settings
-from fastdna.jobs.site import Site, drafted, open_site
+from fastdna.jobs.running.budget import DEFAULT_MEMORY
+from fastdna.jobs.running.report import Progress, Report, Run, reporting
+from fastdna.jobs.running.settings import Pair, describe_settings, pool_settings
+from fastdna.jobs.running.site import Site, drafted, open_site
 from fastdna.pool.design import Settings, design, plan_layout
 from fastdna.pool.seal import MOST_TRY_BITS
 from fastdna.pool.strands import TriesExhaustedError

@@ -9,20 +9,20 @@ import numpy as np
 
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
-from fastdna.jobs.accounts import account_for_reads
-from fastdna.jobs.budget import DEFAULT_MEMORY
-from fastdna.jobs.direct import EDIT_KINDS, Recipe
-from fastdna.jobs.discover import sample_of
-from fastdna.jobs.feeds import Feed, StoredFeed, open_feeds, peek
-from fastdna.jobs.finding import Quest, find_pool
+from fastdna.jobs.decoding.accounts import account_for_reads
+from fastdna.jobs.decoding.direct import EDIT_KINDS, Recipe
+from fastdna.jobs.decoding.discover import sample_of
+from fastdna.jobs.decoding.feeds import Feed, StoredFeed, open_feeds, peek
+from fastdna.jobs.decoding.finding import Quest, find_pool
+from fastdna.jobs.decoding.scan import scan
+from fastdna.jobs.decoding.stores import ReadStore
+from fastdna.jobs.decoding.survey import Survey
 from fastdna.jobs.pool_file import PoolReader, Roll, stated_settings
 from fastdna.jobs.pool_table import describe_pool
-from fastdna.jobs.report import Progress, Report, Run, reporting
-from fastdna.jobs.scan import scan
-from fastdna.jobs.settings import Pair, parse_gc, parse_hint, parse_motifs, path_list, whole_number
-from fastdna.jobs.site import Means, Site, open_site
-from fastdna.jobs.stores import ReadStore
-from fastdna.jobs.survey import Survey
+from fastdna.jobs.running.budget import DEFAULT_MEMORY
+from fastdna.jobs.running.report import Progress, Report, Run, reporting
+from fastdna.jobs.running.settings import Pair, parse_gc, parse_hint, parse_motifs, path_list, whole_number
+from fastdna.jobs.running.site import Means, Site, open_site
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.rules import MOTIF, RULE_NAMES, Rules

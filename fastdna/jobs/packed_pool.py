@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fastdna.errors import InputError
-from fastdna.jobs.site import naming_scratch
+from fastdna.jobs.running.site import naming_scratch
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order

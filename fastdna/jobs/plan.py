@@ -10,12 +10,12 @@ from typing import Any
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike
 from fastdna.io.container import packed_size
-from fastdna.jobs.budget import DEFAULT_MEMORY, parse_size
 from fastdna.jobs.pool_table import describe_pool
 from fastdna.jobs.rehearsal import Rehearsal
-from fastdna.jobs.report import Progress, Report, Run, reporting
-from fastdna.jobs.settings import Pair, describe_settings, pool_settings
-from fastdna.jobs.site import open_site
+from fastdna.jobs.running.budget import DEFAULT_MEMORY, parse_size
+from fastdna.jobs.running.report import Progress, Report, Run, reporting
+from fastdna.jobs.running.settings import Pair, describe_settings, pool_settings
+from fastdna.jobs.running.site import open_site
 from fastdna.pool.design import MOST_PARITY, Content, Settings, design, plan_layout
 from fastdna.pool.layout import POOL_CODES
 from fastdna.reads.channel import PROFILES

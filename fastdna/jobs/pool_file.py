@@ -13,12 +13,12 @@ from fastdna.codes.base import Status
 from fastdna.errors import InputError
 from fastdna.io.inputs import Source, find_inputs
 from fastdna.io.reading import read_metadata
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.feeds import Feed, FileFeed, feeds_of
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.feeds import Feed, FileFeed, feeds_of
 from fastdna.jobs.pool_table import METADATA_KEY
-from fastdna.jobs.report import Run
-from fastdna.jobs.settings import pool_settings
-from fastdna.jobs.site import Means
+from fastdna.jobs.running.report import Run
+from fastdna.jobs.running.settings import pool_settings
+from fastdna.jobs.running.site import Means
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order

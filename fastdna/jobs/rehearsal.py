@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from fastdna.errors import NotEnoughReadsError
 from fastdna.jobs.decode import decode
 from fastdna.jobs.encode import encode
-from fastdna.jobs.report import Run
-from fastdna.jobs.settings import describe_settings
+from fastdna.jobs.running.report import Run
+from fastdna.jobs.running.settings import describe_settings
+from fastdna.jobs.running.site import Means
 from fastdna.jobs.simulate import simulate
-from fastdna.jobs.site import Means
 from fastdna.pool.design import MOST_PARITY, Settings, plan_layout
 from fastdna.pool.layout import Layout
 from fastdna.pool.odds import survival_after_sample

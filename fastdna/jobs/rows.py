@@ -20,9 +20,9 @@ from fastdna.io.columns import holds_text, to_array, to_sequences
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reading import BATCH_BYTES
 from fastdna.io.writing import open_table, output_format
-from fastdna.jobs.budget import DEFAULT_MEMORY, working_memory
-from fastdna.jobs.report import PathLike, Progress, Report, Run, reporting
 from fastdna.jobs.row_stream import Rows, RowStream
+from fastdna.jobs.running.budget import DEFAULT_MEMORY, working_memory
+from fastdna.jobs.running.report import PathLike, Progress, Report, Run, reporting
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order, thread_count

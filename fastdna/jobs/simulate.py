@@ -15,11 +15,11 @@ from fastdna.io.columns import to_array
 from fastdna.io.inputs import Source, find_inputs
 from fastdna.io.reading import read_batches
 from fastdna.io.writing import TableWriter, open_table, output_format
-from fastdna.jobs.budget import DEFAULT_MEMORY
 from fastdna.jobs.packed_pool import PLACE_BITS, PackedPool, Rows, pack, unpack
-from fastdna.jobs.report import Progress, Report, Run, reporting
-from fastdna.jobs.settings import real_number, whole_number
-from fastdna.jobs.site import Means, affordable_threads, open_site
+from fastdna.jobs.running.budget import DEFAULT_MEMORY
+from fastdna.jobs.running.report import Progress, Report, Run, reporting
+from fastdna.jobs.running.settings import real_number, whole_number
+from fastdna.jobs.running.site import Means, affordable_threads, open_site
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order

@@ -11,6 +11,7 @@ POOL_CODES = ("edit", "indel", "gc", "nucleotide", "edit-b", "burst")
 """The codes that a pool can use, with their default parameters. A manifest names one by its place here."""
 
 BLOCK_DIGEST_BYTES = 8
+SALT_BYTES = 8  # the start of the content's digest, which keys the headers of its compressed frames
 LEAST_PARITY_ROWS = 16
 LEAST_CHECK_BITS, MOST_CHECK_BITS = 8, 32
 LEAST_MESSAGE_BITS = 104  # what a strand of the manifest needs

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fastdna.jobs.bench_timing import machine
+from fastdna.jobs.measuring.timing import machine
 
 TESTS = Path(__file__).parents[1]
 

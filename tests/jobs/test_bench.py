@@ -10,8 +10,8 @@ import fastdna
 from fastdna import FastDNAError, Status, get_code
 from fastdna.cli.main import main
 from fastdna.codes.base import Code
-from fastdna.jobs import bench_timing
-from fastdna.jobs.bench_workload import Call, Workload, equal
+from fastdna.jobs.measuring import timing
+from fastdna.jobs.measuring.workload import Call, Workload, equal
 from tests.twins.balls import any_substitution, explain
 
 SMALL = ["bench", "--code", "edit", "--rows", "50", "--repeats", "2"]
@@ -83,7 +83,7 @@ def test_the_first_round_does_not_count(monkeypatch):
     durations, clock = iter([40, 3, 1, 8]), [0]
     monkeypatch.setattr(time, "perf_counter", lambda: clock[-1])
     call = Call(lambda: clock.append(clock[-1] + next(durations)), lambda _: True)
-    assert bench_timing.time_calls({"call": call}, 3) == {"call": (3, 1, 8)}
+    assert timing.time_calls({"call": call}, 3) == {"call": (3, 1, 8)}
 
 
 def test_the_command_prints_a_table_and_writes_files(tmp_path, capsys):

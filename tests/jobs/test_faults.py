@@ -129,9 +129,9 @@ def test_a_signal_while_waiting_for_a_pipe(here, before, tmp_path, number, statu
 @pytest.mark.parametrize(
     ("stage", "job"),
     [
-        ("oligos.fill_oligos", lambda: fastdna.encode("pool.bin", "out.txt", force=True, threads=2)),
-        ("scan.Settled", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
-        ("assemble.recover_block", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
+        ("encoding.oligos.fill_oligos", lambda: fastdna.encode("pool.bin", "out.txt", force=True, threads=2)),
+        ("decoding.scan.Settled", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
+        ("decoding.assemble.recover_block", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
     ],
 )
 def test_an_error_in_a_thread(here, before, monkeypatch, stage, job):

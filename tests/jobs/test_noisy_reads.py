@@ -6,7 +6,7 @@ import pytest
 import fastdna
 from bench.noisy import Bench
 from bench.trials import PEER_FILE_BYTES, peer_channel, random_file, share_recovered, try_decode
-from fastdna.jobs import site
+from fastdna.jobs.running import site
 from fastdna.pool.layout import POOL_CODES
 
 PRIMERS = "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fastdna.jobs.settings import pool_settings
+from fastdna.jobs.running.settings import pool_settings
 from fastdna.pool.design import Content, design
 from fastdna.pool.manifest import (
     ADDRESSES,

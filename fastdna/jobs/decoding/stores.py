@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastdna.jobs.fragments import Fragments
-from fastdna.jobs.site import Means, naming_scratch
+from fastdna.jobs.decoding.fragments import Fragments
+from fastdna.jobs.running.site import Means, naming_scratch
 from fastdna.kernels.jit import Array, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fastdna.errors import FastDNAError, NotEnoughReadsError
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.discover import Discovery, sample_of
-from fastdna.jobs.feeds import Feed, StoredFeed
-from fastdna.jobs.site import Means
-from fastdna.jobs.stores import ReadSegment
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.discover import Discovery, sample_of
+from fastdna.jobs.decoding.feeds import Feed, StoredFeed
+from fastdna.jobs.decoding.stores import ReadSegment
+from fastdna.jobs.running.site import Means
 from fastdna.pool.manifest import Manifest
 from fastdna.reads.discovery import describe, guess_frames
 
@@ -49,7 +49,7 @@ def find_pool(task: tuple[Sequence[Feed], Quest], means: Means) -> Finding:
     if recipe := discovery.search(feeds):
         return Finding(recipe, refusal=discovery.refusal)
     if quest.may_cluster and len(discovery.sample) and not discovery.refusal:
-        from fastdna.jobs.noisy_discovery import discover_by_consensus
+        from fastdna.jobs.decoding.noisy_discovery import discover_by_consensus
 
         if found := discover_by_consensus(discovery, feeds, means):
             return Finding(found.recipe, found.others, discovery.refusal)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdna.codes.base import Status
-from fastdna.jobs.fragments import Batch, Fragments, Outcome, Pairs
-from fastdna.jobs.report import Timings
+from fastdna.jobs.decoding.fragments import Batch, Fragments, Outcome, Pairs
+from fastdna.jobs.running.report import Timings
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest

@@ -8,10 +8,10 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from fastdna.io.atomic import PathLike, atomic_output
-from fastdna.jobs.assemble import Assembly
-from fastdna.jobs.publish import Stored, joined
-from fastdna.jobs.report import Report
-from fastdna.jobs.site import Means, Site
+from fastdna.jobs.decoding.assemble import Assembly
+from fastdna.jobs.decoding.publish import Stored, joined
+from fastdna.jobs.running.report import Report
+from fastdna.jobs.running.site import Means, Site
 
 STATES = ("verified", "unverified", "missing")
 MOST_RANGES_REPORTED = 10_000

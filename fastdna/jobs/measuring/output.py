@@ -10,8 +10,8 @@ import pyarrow as pa
 from fastdna.errors import UsageError
 from fastdna.io.atomic import atomic_output, check_output
 from fastdna.io.writing import open_table
-from fastdna.jobs.bench_timing import describe_machine
-from fastdna.jobs.report import PathLike, Report
+from fastdna.jobs.measuring.timing import describe_machine
+from fastdna.jobs.running.report import PathLike, Report
 
 _TABLES = ("parquet", "arrow", "csv", "tsv")
 _CHARTS = ("png", "svg", "pdf")

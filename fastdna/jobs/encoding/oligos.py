@@ -10,10 +10,10 @@ from fastdna.io.atomic import PathLike
 from fastdna.io.columns import to_sequences
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reading import read_tables
-from fastdna.jobs.content import Staged
+from fastdna.jobs.encoding.content import Staged
 from fastdna.jobs.pool_table import PoolForm, open_pool
-from fastdna.jobs.report import Tally, Timings
-from fastdna.jobs.site import Means, affordable_threads
+from fastdna.jobs.running.report import Tally, Timings
+from fastdna.jobs.running.site import Means, affordable_threads
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.blocks import build_block

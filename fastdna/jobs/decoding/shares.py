@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from fastdna.io.inputs import split_source
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.feeds import Feed, FileFeed, StreamFeed
-from fastdna.jobs.report import Run
-from fastdna.jobs.scan import Harvest, scan
-from fastdna.jobs.site import Site
-from fastdna.jobs.work import scan_and_keep
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.feeds import Feed, FileFeed, StreamFeed
+from fastdna.jobs.decoding.scan import Harvest, scan
+from fastdna.jobs.decoding.work import scan_and_keep
+from fastdna.jobs.running.report import Run
+from fastdna.jobs.running.site import Site
 
 SHARE_BYTES = 32 << 20
 """The least input for one task."""

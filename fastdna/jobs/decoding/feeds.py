@@ -8,10 +8,10 @@ from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
 from fastdna.io.inputs import Inputs, Source, find_inputs, pair_sources
 from fastdna.io.reading import read_batches, read_pairs
-from fastdna.jobs.fragments import Batch, Fragments, Pairs
-from fastdna.jobs.report import Run
-from fastdna.jobs.site import Means
-from fastdna.jobs.stores import ReadSegment, ReadStore
+from fastdna.jobs.decoding.fragments import Batch, Fragments, Pairs
+from fastdna.jobs.decoding.stores import ReadSegment, ReadStore
+from fastdna.jobs.running.report import Run
+from fastdna.jobs.running.site import Means
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.pairs import looks_interleaved
 

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO, cast
 
 from fastdna.errors import FastDNAError
 from fastdna.io.atomic import PathLike, atomic_output, is_stream
-from fastdna.jobs.assemble import Assembly
-from fastdna.jobs.content import SALT_BYTES
-from fastdna.jobs.site import Means, Site, drafted, naming_scratch
+from fastdna.jobs.decoding.assemble import Assembly
+from fastdna.jobs.running.site import Means, Site, drafted, naming_scratch
+from fastdna.pool.layout import SALT_BYTES
 from fastdna.pool.manifest import Manifest
 
 _CHUNK_BYTES = 1 << 20

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastdna.jobs.direct import EDIT_KINDS, Recipe, Settled
-from fastdna.jobs.feeds import Feed
-from fastdna.jobs.fragments import Outcome
-from fastdna.jobs.report import Tally, Timings
-from fastdna.jobs.site import Means, affordable_threads
-from fastdna.jobs.stores import ReadSegment, ReadStore, StrandSegment, StrandStore
+from fastdna.jobs.decoding.direct import EDIT_KINDS, Recipe, Settled
+from fastdna.jobs.decoding.feeds import Feed
+from fastdna.jobs.decoding.fragments import Outcome
+from fastdna.jobs.decoding.stores import ReadSegment, ReadStore, StrandSegment, StrandStore
+from fastdna.jobs.running.report import Tally, Timings
+from fastdna.jobs.running.site import Means, affordable_threads
 from fastdna.kernels.jit import Array
 from fastdna.kernels.threads import map_in_order
 

@@ -12,8 +12,8 @@ import numpy as np
 from numba.core.registry import cpu_target
 
 from fastdna.errors import FastDNAError
-from fastdna.jobs.bench_workload import Call
-from fastdna.jobs.report import Report
+from fastdna.jobs.measuring.workload import Call
+from fastdna.jobs.running.report import Report
 from fastdna.kernels.threads import thread_count
 
 _SHORTEST_SAMPLE = 2e-3  # seconds; quicker calls are repeated within a sample

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastdna.jobs.site import Means, Site, naming_scratch
-from fastdna.jobs.stores import Partitions, StrandSegment, merge_segments
+from fastdna.jobs.decoding.stores import Partitions, StrandSegment, merge_segments
+from fastdna.jobs.running.site import Means, Site, naming_scratch
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.pool.blocks import recover_block
 from fastdna.pool.manifest import Manifest

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, atomic_folder, check_output, is_stream, naming_output, refuse_folder
-from fastdna.jobs.budget import working_memory
+from fastdna.jobs.running.budget import working_memory
 from fastdna.kernels.threads import map_in_order, thread_count
 
 Task = TypeVar("Task")
@@ -89,7 +89,7 @@ def open_site(threads: int | None, memory: str | int, tmp: PathLike | None, sche
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         cluster = None
         if scheduler is not None:
-            from fastdna.jobs.cluster import open_cluster
+            from fastdna.jobs.running.cluster import open_cluster
 
             cluster = stack.enter_context(open_cluster(scheduler, scratch))
         yield Site(Means(scratch, budget, workers), cluster)

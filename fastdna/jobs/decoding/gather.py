@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from fastdna.jobs.feeds import Feed, StreamFeed
-from fastdna.jobs.finding import Finding, Quest, find_pool
-from fastdna.jobs.fragments import Outcome
+from fastdna.jobs.decoding.feeds import Feed, StreamFeed
+from fastdna.jobs.decoding.finding import Finding, Quest, find_pool
+from fastdna.jobs.decoding.fragments import Outcome
+from fastdna.jobs.decoding.shares import cut_into_shares, scan_feeds
+from fastdna.jobs.decoding.survey import Gathered, Survey
+from fastdna.jobs.decoding.work import Earlier, recall
 from fastdna.jobs.pool_table import describe_pool
-from fastdna.jobs.report import Run
-from fastdna.jobs.shares import cut_into_shares, scan_feeds
-from fastdna.jobs.site import Site
-from fastdna.jobs.survey import Gathered, Survey
-from fastdna.jobs.work import Earlier, recall
+from fastdna.jobs.running.report import Run
+from fastdna.jobs.running.site import Site
 
 
 def gather(feeds: list[Feed], quest: Quest, work: Path | None, site: Site, run: Run) -> Gathered:

@@ -5,13 +5,13 @@ import pyarrow as pa
 
 from fastdna.io.atomic import PathLike
 from fastdna.io.writing import open_table
-from fastdna.jobs.assemble import MOST_READS_SHOWN, Assembly
-from fastdna.jobs.direct import EDIT_KINDS
-from fastdna.jobs.fragments import Outcome
+from fastdna.jobs.decoding.assemble import MOST_READS_SHOWN, Assembly
+from fastdna.jobs.decoding.direct import EDIT_KINDS
+from fastdna.jobs.decoding.fragments import Outcome
+from fastdna.jobs.decoding.survey import Gathered
 from fastdna.jobs.pool_table import ROLE_TYPE, describe_pool, integer_column, name_column, role_column
-from fastdna.jobs.report import Report
-from fastdna.jobs.site import Means
-from fastdna.jobs.survey import Gathered
+from fastdna.jobs.running.report import Report
+from fastdna.jobs.running.site import Means
 from fastdna.pool.votes import Evidence
 
 _COUNTS = pa.schema({"name": pa.string(), "address": pa.int64(), "role": ROLE_TYPE, "reads": pa.int64()})

@@ -12,13 +12,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastdna.jobs.assemble import Assembly, assemble
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.fragments import Fragments, Outcome
-from fastdna.jobs.report import Run, Tally, Timings
-from fastdna.jobs.site import Means, Site
-from fastdna.jobs.stores import ReadSegment, ReadStore, StrandSegment, StrandStore, groups_within
-from fastdna.jobs.survey import Gathered
+from fastdna.jobs.decoding.assemble import Assembly, assemble
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.fragments import Fragments, Outcome
+from fastdna.jobs.decoding.stores import ReadSegment, ReadStore, StrandSegment, StrandStore, groups_within
+from fastdna.jobs.decoding.survey import Gathered
+from fastdna.jobs.running.report import Run, Tally, Timings
+from fastdna.jobs.running.site import Means, Site
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest

@@ -11,11 +11,9 @@ from pathlib import Path
 
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike, is_stream
-from fastdna.jobs.site import Means, naming_scratch
+from fastdna.jobs.running.site import Means, naming_scratch
 from fastdna.pool.design import Content
-
-SALT_BYTES = 8
-"""The start of the content's digest keys the headers of its compressed frames."""
+from fastdna.pool.layout import SALT_BYTES
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastdna.errors import FastDNAError
-from fastdna.jobs.budget import format_size
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.feeds import StoredFeed
-from fastdna.jobs.finding import Finding, Quest, find_another, find_pool
-from fastdna.jobs.fragments import Outcome
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.feeds import StoredFeed
+from fastdna.jobs.decoding.finding import Finding, Quest, find_another, find_pool
+from fastdna.jobs.decoding.fragments import Outcome
+from fastdna.jobs.decoding.scan import Harvest
+from fastdna.jobs.decoding.shares import SHARE_BYTES, scan_feeds
+from fastdna.jobs.decoding.stores import ReadSegment, groups_within
 from fastdna.jobs.pool_table import describe_pool
-from fastdna.jobs.report import Report, Run
-from fastdna.jobs.scan import Harvest
-from fastdna.jobs.shares import SHARE_BYTES, scan_feeds
-from fastdna.jobs.site import Site
-from fastdna.jobs.stores import ReadSegment, groups_within
+from fastdna.jobs.running.budget import format_size
+from fastdna.jobs.running.report import Report, Run
+from fastdna.jobs.running.site import Site
 from fastdna.kernels.jit import Array
 from fastdna.pool.manifest import Manifest
 

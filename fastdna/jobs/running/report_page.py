@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from fastdna.jobs.budget import format_size
+from fastdna.jobs.running.budget import format_size
 
 Report = dict[str, Any]
 

@@ -7,12 +7,12 @@ from itertools import islice
 import numpy as np
 
 from fastdna.codes.base import Code
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.discover import SAMPLE_READS, Discovery
-from fastdna.jobs.feeds import Feed, StoredFeed, peek
-from fastdna.jobs.fragments import Fragments
-from fastdna.jobs.site import Means
-from fastdna.jobs.stores import ReadSegment
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.discover import SAMPLE_READS, Discovery
+from fastdna.jobs.decoding.feeds import Feed, StoredFeed, peek
+from fastdna.jobs.decoding.fragments import Fragments
+from fastdna.jobs.decoding.stores import ReadSegment
+from fastdna.jobs.running.site import Means
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.pool.layout import LONGEST_INSERT, POOL_CODES, pool_code
 from fastdna.pool.manifest import Manifest

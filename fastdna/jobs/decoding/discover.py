@@ -10,9 +10,9 @@ import numpy as np
 
 from fastdna.codes.base import Code, Status
 from fastdna.errors import FastDNAError
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.feeds import Feed, peek
-from fastdna.jobs.fragments import Batch
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.feeds import Feed, peek
+from fastdna.jobs.decoding.fragments import Batch
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.layout import POOL_CODES, pool_code

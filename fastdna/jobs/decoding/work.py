@@ -20,12 +20,12 @@ import numpy as np
 from fastdna.errors import FastDNAError
 from fastdna.io.atomic import PathLike, atomic_output
 from fastdna.io.inputs import Source
-from fastdna.jobs.direct import Recipe
-from fastdna.jobs.feeds import Feed, FileFeed
-from fastdna.jobs.report import Run
-from fastdna.jobs.scan import Harvest, scan
-from fastdna.jobs.site import Means, Site, naming_scratch
-from fastdna.jobs.stores import Partitions, ReadSegment, StrandSegment
+from fastdna.jobs.decoding.direct import Recipe
+from fastdna.jobs.decoding.feeds import Feed, FileFeed
+from fastdna.jobs.decoding.scan import Harvest, scan
+from fastdna.jobs.decoding.stores import Partitions, ReadSegment, StrandSegment
+from fastdna.jobs.running.report import Run
+from fastdna.jobs.running.site import Means, Site, naming_scratch
 from fastdna.pool.manifest import parse_manifest
 from fastdna.reads.frames import Frame
 from fastdna.version import __version__

@@ -200,7 +200,7 @@ def _is_report(path: Path) -> bool:
 
 def _write(report: Report, path: Path) -> None:
     if path.suffix.lower() == ".html":
-        from fastdna.jobs.report_page import render_page
+        from fastdna.jobs.running.report_page import render_page
 
         text = render_page(report)
     else:

@@ -1,0 +1,1 @@
+"""What every job needs in order to run: its settings, threads or Dask, scratch space and its report."""
