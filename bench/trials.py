@@ -12,10 +12,14 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 """Where other people's error traces are looked for."""
 PEER_FILE_BYTES = 19_456
 """The size of the file in the benchmark of Gimpel et al."""
+_PIECE = 1 << 24  # randbytes cannot make 2**28 at once
 
 
 def random_file(path: Path, size: int, seed: int = 0) -> Path:
-    path.write_bytes(random.Random(seed).randbytes(size))
+    generator = random.Random(seed)
+    with path.open("wb") as file:
+        for start in range(0, size, _PIECE):
+            file.write(generator.randbytes(min(_PIECE, size - start)))
     return path
 
 
