@@ -3,6 +3,7 @@
     python -m bench.codes [--quick]
 
 On a CPU with AVX-512, it runs again with the kernels held to AVX2. The copy is the same either way.
+The fastest run counts, for the baseline too: on a virtual machine, fresh pages can double the time of any one run.
 """
 
 import os
@@ -18,6 +19,7 @@ from bench import bit_loops
 from bench.trials import print_table
 from fastdna.jobs.measuring.timing import describe_machine, machine, time_calls
 from fastdna.jobs.measuring.workload import Call, Workload, equal
+from fastdna.kernels.threads import run_slices
 
 DNA_CODES = ["edit", "indel", "gc", "nucleotide", "burst", "edit-b", "edit-b:mode=balanced", "edit-b:mode=printed"]
 OTHER_CODES = ["vt", "levenshtein", "svt", "tenengolts", "qary-indel"]
@@ -26,7 +28,7 @@ LOOP_SHARE = 10  # the loops are slow enough to time on a tenth of the rows
 
 
 def nanoseconds(result, symbols=1):
-    return 1e9 * result["seconds"] / result["rows"] / symbols
+    return 1e9 * result["fastest_seconds"] / result["rows"] / symbols
 
 
 def measure(code, repeats, errors=("none", "mixed"), **settings):
@@ -41,8 +43,9 @@ def against_a_copy(codes, rows, repeats):
     lines = []
     for code in codes:
         results = measure(code, repeats, rows=rows)
-        cells = (f"{nanoseconds(result):.1f} ({result['ratio_to_copy']:.2f}x)" for result in results)
-        lines.append([f"`{code}`", f"{1e9 * results[0]['copy_seconds'] / rows:.1f}", *cells])
+        copy = 1e9 * results[0]["copy_fastest_seconds"] / rows
+        cells = (f"{ours:.1f} ({ours / copy:.2f}x)" for ours in map(nanoseconds, results))
+        lines.append([f"`{code}`", f"{copy:.1f}", *cells])
     header = ["Code", "Copy", "Encode", "Decode, clean", "Decode, an error in every read"]
     print_table(f"n = 150, {rows:,} rows, one thread: ns a strand (times the copy)", header, lines)
 
@@ -64,7 +67,7 @@ def against_loops(rows, repeats):
     lines = []
     for work, (tiles, loops) in pairs.items():
         timings = time_calls({"copy": workload.copy(), "tiles": tiles, "loops": loops}, repeats).values()
-        copy, ours, plain = (1e9 * t.median / count for t, count in zip(timings, (rows, rows, few), strict=True))
+        copy, ours, plain = (1e9 * t.fastest / count for t, count in zip(timings, (rows, rows, few), strict=True))
         lines.append([work, f"{copy:.1f}", f"{ours:.1f}", f"{plain:.0f}", f"{plain / ours:.0f}x"])
     header = ["Work", "Copy", "fastdna", "Loops over bits", "Speed-up"]
     print_table("`edit`, n = 150, beside plain Numba loops (whose decoder is not strict): ns a strand", header, lines)
@@ -84,13 +87,28 @@ def by_length(codes, symbols, repeats):
 
 
 def by_threads(rows, repeats):
-    results = measure("edit", repeats, rows=rows, threads=[1, 2])
-    lines = [
-        [work, f"{nanoseconds(one):.1f}", f"{nanoseconds(two):.1f}", f"{one['seconds'] / two['seconds']:.2f}x"]
-        for work, one, two in zip(
-            ("Encode", "Decode, clean", "Decode, an edit in every read"), results[::2], results[1::2], strict=True
-        )
-    ]
+    workload = Workload(fastdna.get_code("edit", 150), rows)
+    strands = workload.strands
+
+    def copy(threads):
+        def run():
+            result = np.empty_like(strands)
+            run_slices(lambda part: np.copyto(result[part], strands[part]), rows, threads)
+            return result
+
+        return Call(run, partial(equal, strands))
+
+    works = {
+        "Copy": copy,
+        "Encode": workload.encode,
+        "Decode, clean": partial(workload.decode, workload.reads("none")),
+        "Decode, an edit in every read": partial(workload.decode, workload.reads("mixed")),
+    }
+    lines = []
+    for work, call in works.items():
+        timings = time_calls({"one thread": call(1), "two threads": call(2)}, 3 * repeats).values()
+        one, two = (1e9 * timing.fastest / rows for timing in timings)
+        lines.append([work, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x"])
     print_table("`edit`, n = 150, by threads: ns a strand", ["Work", "One thread", "Two", "Speed-up"], lines)
 
 
@@ -112,7 +130,7 @@ def main(quick: bool) -> None:
 def print_tables(quick: bool) -> None:
     rows, repeats = (100_000, 3) if quick else (2_000_000, 7)
     codes = DNA_CODES[:3] if quick else DNA_CODES
-    print(f"\n{describe_machine(machine())}. Each figure is the median of {repeats} runs.")
+    print(f"\n{describe_machine(machine())}. Each figure is the fastest of {repeats} runs.")
     against_a_copy(codes if quick else codes + OTHER_CODES, rows, repeats)
     against_loops(rows, repeats)
     by_length(codes, 75 * rows, repeats)

@@ -167,6 +167,7 @@ def _figures(timing: Timing, copy: Timing, rows: int, n: int) -> Report:
         "fastest_seconds": timing.fastest,
         "slowest_seconds": timing.slowest,
         "copy_seconds": copy.median,
+        "copy_fastest_seconds": copy.fastest,
         "strands_per_second": rows / timing.median,
         "nt_per_second": rows * n / timing.median,
         "ratio_to_copy": timing.median / copy.median,
