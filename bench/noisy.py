@@ -184,7 +184,7 @@ def _spoa_rate(reads: Path, truth: Path) -> float:
         start = time.perf_counter()
         lengths = [len(spoa.poa(cluster, algorithm=1, genmsa=False)[0]) for cluster in clusters.values()]
         times.append(time.perf_counter() - start)
-        assert np.median(lengths) == _OLIGOS["nanopore"]["length"]
+        assert np.bincount(lengths).argmax() == _OLIGOS["nanopore"]["length"]
     return sum(map(len, clusters.values())) / min(times)
 
 
