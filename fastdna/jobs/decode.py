@@ -44,7 +44,7 @@ def decode(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Report:
-    """Restore `output` from `reads` (files, others, or "-" for standard input), and return the report.
+    """Restore `output` from `reads` (files, folders, or "-" for standard input), and return the report.
 
     The keywords are the options of `fastdna decode`. Output appears only if its SHA-256 agrees with the manifest's.
     Raises `NotEnoughReadsError` if a pool was found but too few of its strands were.
