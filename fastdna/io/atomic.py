@@ -109,9 +109,17 @@ def atomic_folder(path: PathLike, force: bool = False) -> Iterator[Path]:
         if replaced.exists() and not target.exists():  # stopped between the two renames
             os.rename(replaced, target)
         for leftover in (temporary, replaced):
-            shutil.rmtree(leftover, ignore_errors=True)
+            remove_folder(leftover)
             with suppress(OSError):
                 leftover.unlink()
+
+
+def remove_folder(folder: Path) -> None:
+    """Remove a temporary folder. It is renamed first, since a cancelled Dask task runs on and may add files to it."""
+    if folder.is_dir():
+        with suppress(OSError):
+            folder = folder.rename(folder.with_stem(f"{folder.stem}-old"))
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -88,13 +88,11 @@ def packed_size(folder: PathLike) -> int:
 
 
 def unpack_folder(file: BinaryIO, target: PathLike) -> None:
-    """Restore an archive into a new or empty folder. Only files and folders are made, and only below `target`.
+    """Restore an archive into an empty folder. Only files and folders are made, and only below `target`.
 
     Every header and name is checked before the first file is made.
     """
     root = os.fsencode(target)
-    if not os.path.isdir(root):
-        os.mkdir(root)
     if os.listdir(root):  # a link in it could lead outside
         raise FastDNAError(f"cannot restore a folder into {target}, which is not empty")
     with ExitStack() as stack:
@@ -198,7 +196,7 @@ def _restore(file: BinaryIO, entry: _Entry, root: bytes) -> None:
     path = os.path.join(root, entry.name)
     mode = 0o777 if entry.mode == _PROGRAM else 0o666
     try:
-        os.makedirs(os.path.dirname(path), exist_ok=True)
+        _make_folders(root, os.path.dirname(entry.name))
         if entry.mode != _FOLDER:
             file.seek(entry.offset + len(entry.header()))
             with open(path, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as restored:
@@ -209,6 +207,13 @@ def _restore(file: BinaryIO, entry: _Entry, root: bytes) -> None:
         raise InputError(f"cannot restore {_shown(entry.name)}: {cause}") from None
     except OSError as error:
         raise FastDNAError(f"cannot restore {_shown(entry.name)}: {error.strerror or error}") from error
+
+
+def _make_folders(root: bytes, name: bytes) -> None:
+    """Unlike `os.makedirs`, this does not bring back a root that a stopped job has removed."""
+    if name and not os.path.isdir(path := os.path.join(root, name)):
+        _make_folders(root, os.path.dirname(name))
+        os.mkdir(path)
 
 
 def _shown(name: bytes) -> str:

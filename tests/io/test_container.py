@@ -29,6 +29,11 @@ def folder(tmp_path):
     return root
 
 
+def made(folder):
+    folder.mkdir()
+    return folder
+
+
 def packed(folder):
     file = io.BytesIO()
     assert pack_folder(folder, file) == file.tell()
@@ -61,7 +66,7 @@ def test_a_folder_comes_back_exactly(folder, tmp_path, monkeypatch, wide_from):
         (folder / os.fsdecode(b"caf\xe9")).write_bytes(b"latin")
     archive = packed(folder)
     assert (b"PK\6\6" in archive) == (wide_from == 50)
-    unpack_folder(io.BytesIO(archive), tmp_path / "out")
+    unpack_folder(io.BytesIO(archive), made(tmp_path / "out"))
     assert tree(tmp_path / "out") == tree(folder)
     assert packed(tmp_path / "out") == archive
     assert zipfile.ZipFile(io.BytesIO(archive)).read("z") == b"z" * 99
@@ -78,7 +83,7 @@ def test_an_empty_folder_through_a_pipe(tmp_path):
     with open(writer, "wb") as file:
         assert pack_folder(tmp_path / "in", file) == 22
     with open(reader, "rb") as file:
-        unpack_folder(file, tmp_path / "out")
+        unpack_folder(file, made(tmp_path / "out"))
     assert os.listdir(tmp_path / "out") == []
 
 
@@ -98,7 +103,7 @@ def test_no_name_leads_outside(tmp_path, name):
         archive.writestr("ok", b"first")
         archive.writestr(entry, b"..")
     with pytest.raises(InputError):
-        unpack_folder(file, tmp_path / "out")
+        unpack_folder(file, made(tmp_path / "out"))
     assert os.listdir(tmp_path) == ["out"]
     assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] in ([], [b"first"])
 
@@ -106,13 +111,13 @@ def test_no_name_leads_outside(tmp_path, name):
 @pytest.mark.parametrize("name", [b"../x", b"/x", b"a/../../x", b"", b"a//x", b"a\0", b"a/" * 201, b"a/./", b"../"])
 def test_a_well_formed_archive_with_an_unsafe_name_makes_nothing(tmp_path, name):
     with pytest.raises(InputError, match="unsafe name"):
-        unpack_folder(io.BytesIO(by_the_book({b"!first": b"1", name: b""})), tmp_path / "out")
+        unpack_folder(io.BytesIO(by_the_book({b"!first": b"1", name: b""})), made(tmp_path / "out"))
     assert list(tmp_path.rglob("*")) == [tmp_path / "out"]
 
 
 def test_a_name_cannot_be_both_file_and_folder(tmp_path):
     with pytest.raises(InputError, match="another stored name"):
-        unpack_folder(io.BytesIO(by_the_book({b"a": b"1", b"a/b": b"2"})), tmp_path / "out")
+        unpack_folder(io.BytesIO(by_the_book({b"a": b"1", b"a/b": b"2"})), made(tmp_path / "out"))
 
 
 def test_bombs_make_nothing(tmp_path):
@@ -124,13 +129,13 @@ def test_bombs_make_nothing(tmp_path):
     boasting = honest.replace(struct.pack("<II", 5, 5), struct.pack("<II", 1 << 31, 1 << 31))
     for bomb in (deflated.getvalue(), overlapping, boasting):
         with pytest.raises(InputError, match="damaged"):
-            unpack_folder(io.BytesIO(bomb), tmp_path / "out")
+            unpack_folder(io.BytesIO(bomb), made(tmp_path / "out"))
     assert os.listdir(tmp_path / "out") == []
 
 
 def test_a_name_like_the_end_of_an_archive_comes_back(tmp_path):
     name = b"PK\6\7" + b"x" * 16
-    unpack_folder(io.BytesIO(by_the_book({name: b"1"})), tmp_path / "out")
+    unpack_folder(io.BytesIO(by_the_book({name: b"1"})), made(tmp_path / "out"))
     assert os.listdir(os.fsencode(tmp_path / "out")) == [name]
 
 
@@ -165,10 +170,18 @@ def test_fuzzed_archives_give_an_error_or_only_true_files(folder, tmp_path, roun
             at = random_.randrange(len(damaged))
             damaged[at : at + random_.choice([1, 1, 1, 4])] = random_.choice([b"\xff" * 4, b"", random_.randbytes(1)])
         try:
-            unpack_folder(io.BytesIO(damaged), target)
+            unpack_folder(io.BytesIO(damaged), made(target))
         except InputError:
             refused += 1
         else:
             assert {path: value and value[0] for path, value in tree(target).items()} == truth
     assert refused > 280 * rounds
     assert len(os.listdir(tmp_path / "out")) == 300 * rounds
+
+
+def test_a_target_that_was_removed_does_not_come_back(tmp_path, monkeypatch):
+    target, read_entries = made(tmp_path / "out"), container._read_entries
+    monkeypatch.setattr(container, "_read_entries", lambda file: target.rmdir() or read_entries(file))
+    with pytest.raises(FastDNAError, match="cannot restore"):
+        unpack_folder(io.BytesIO(by_the_book({b"a/b/c": b"1"})), target)
+    assert not target.exists()

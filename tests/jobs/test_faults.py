@@ -8,11 +8,13 @@ import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import fastdna
+from fastdna.jobs.running.site import drafted, open_site
 from tests.pools import COMMAND, Pool, environment, noise, run, tree
 
 JOBS = {
@@ -164,3 +166,21 @@ def test_calls_after_a_fork(here):
     child.join(120)
     child.kill()
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("place", ["scratch", "draft", "folder"])
+def test_a_task_that_outlives_its_job_leaves_nothing(here, monkeypatch, place):
+    """It writes at the worst moment: when the folder has been emptied, and is about to go."""
+    opener = open_site(1, "1G", here) if place == "scratch" else drafted("out", False, folder=place == "folder")
+    remove = os.rmdir
+
+    def write_and_remove(*arguments, **options):
+        with suppress(FileNotFoundError):
+            (folder / "late").touch()
+        remove(*arguments, **options)
+
+    with pytest.raises(KeyboardInterrupt), opener:
+        [folder] = here.iterdir()
+        monkeypatch.setattr(os, "rmdir", write_and_remove)
+        raise KeyboardInterrupt
+    assert not os.listdir(here)

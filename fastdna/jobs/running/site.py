@@ -10,7 +10,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fastdna.errors import FastDNAError, UsageError
-from fastdna.io.atomic import PathLike, atomic_folder, check_output, is_stream, naming_output, refuse_folder
+from fastdna.io.atomic import (
+    PathLike,
+    atomic_folder,
+    check_output,
+    is_stream,
+    naming_output,
+    refuse_folder,
+    remove_folder,
+)
 from fastdna.jobs.running.budget import working_memory
 from fastdna.kernels.threads import map_in_order, thread_count
 
@@ -86,7 +94,7 @@ def open_site(threads: int | None, memory: str | int, tmp: PathLike | None, sche
             raise FastDNAError(
                 f"cannot make scratch files{place}: {error.strerror}; give --tmp a writable folder"
             ) from None
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        stack.callback(remove_folder, scratch)
         cluster = None
         if scheduler is not None:
             from fastdna.jobs.running.cluster import open_cluster
@@ -115,7 +123,7 @@ def drafted(path: PathLike, force: bool, folder: bool = False) -> Iterator[Path]
                 shutil.copymode(target, draft)
             os.replace(draft, target)
     finally:
-        shutil.rmtree(drafts, ignore_errors=True)
+        remove_folder(drafts)
 
 
 @contextmanager
