@@ -30,7 +30,7 @@ def folder(tmp_path):
 
 
 def made(folder):
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     return folder
 
 
