@@ -190,6 +190,10 @@ class Code(ABC):
     def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
         """Fill every field of `result`, on the calling thread."""
 
+    def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        """A kernel that decodes up to `rows` reads on one thread, and its arguments after the reads and the results."""
+        raise NotImplementedError(f"the {self.name} code has no such kernel")
+
     def _refuse_padding(self, messages: Bytes, first_row: int, last_bytes: int | None) -> None:
         padding = (1 << (-self.message_bits % 8)) - 1
         if padding and (np.bitwise_or.reduce(messages[:, -1]) if last_bytes is None else last_bytes) & padding:

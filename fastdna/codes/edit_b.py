@@ -101,10 +101,14 @@ class EditBCode(Code):
     def _memory(self) -> Array:
         return allocate_tile(self._tile, 3 * self._tile.words)
 
+    def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        """It leaves the rare message that had to be balanced as it stands in the strand."""
+        return _decode, np.empty(rows, np.uint8), self._memory(), self._tile, self._shape
+
     def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
-        endings = np.empty(len(reads), np.uint8)
+        decoder, endings, *settings = self._decoding_kernel(len(reads))
         rows_and_results = (reads.data, reads.starts, reads.lengths), (result.messages, result.status, result.position)
-        _decode(*rows_and_results, endings, self._memory(), self._tile, self._shape)
+        decoder(*rows_and_results, endings, *settings)
         if len(rows := np.flatnonzero(endings != MESSAGE)):
             rows = rows[result.status[rows] != FAILED]
             payloads = np.column_stack([_symbols(result.messages[rows], self._shape.message), endings[rows]])
@@ -220,7 +224,7 @@ def _decode(reads: Reads, results: Results, endings: Bytes, memory: Array, tile_
     """`endings` gets each payload's last symbol if that is no part of the message, and otherwise MESSAGE."""
     tile, words = open_tile(memory, tile_shape), tile_shape.words
     part, scratch = section(tile.spare, 0, 2 * words), section(tile.spare, 2 * words, words)
-    for first in range(0, len(endings), LANES):
+    for first in range(0, len(results[0]), LANES):
         excess = load_reads(tile, tile_shape, reads, first)
         needed = ~_payload_is_whole(tile.read, excess, shape.payload) & (excess >= -1) & (excess <= 1)
         _cut(tile.read, part, shape.payload + (excess & needed))

@@ -69,9 +69,13 @@ class TiledCode(Code):
         return last_bytes(memory)
 
     def _decode_rows(self, reads: Sequences, result: Decoded, *row_settings: Array) -> None:
-        memory = allocate_tile(self._shape, self._spare_words)
+        decoder, *settings = self._decoding_kernel(len(reads))
         rows = (reads.data, reads.starts, reads.lengths), (result.messages, result.status, result.position)
-        self._decoder(*rows, memory, self._shape, self._extract, *self._settings, *row_settings)
+        decoder(*rows, *settings, *row_settings)
+
+    def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        memory = allocate_tile(self._shape, self._spare_words)
+        return self._decoder, memory, self._shape, self._extract, *self._settings
 
 
 @step

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdna.decoder.batches import ReadOutcome
 from fastdna.decoder.inventory import FoundPool
-from fastdna.decoder.single_read import EDIT_KINDS
+from fastdna.decoder.scan.accounting import EDIT_KINDS
 from fastdna.kernels.jit import Array
 from fastdna.runtime.report import Report
 

@@ -12,7 +12,7 @@ from fastdna.decoder.inventory import PoolInventory
 from fastdna.decoder.library.contents import catalogue_of
 from fastdna.decoder.library.listing import CATALOGUE, LibraryListing
 from fastdna.decoder.library.sorting import sort_reads
-from fastdna.decoder.scan import scan_sources
+from fastdna.decoder.scan.driver import scan_sources
 from fastdna.decoder.sources import ReadSource, peek, undamaged_reads
 from fastdna.decoder.stored_reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest, PoolSpec

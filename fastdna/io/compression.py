@@ -9,11 +9,10 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from fastdna.io.gzip_members import decompress_members
 from fastdna.io.source import MalformedInputError
 
 MAX_XZ_MEMORY = 256 << 20  # four times what `xz -9` needs; zstd keeps its own limit of 128 MB
-PIECE_BYTES = 1 << 20
+PIECE_BYTES, MIN_PIECE_BYTES = 1 << 20, 1 << 10
 _MIN_LIVE_MEMBER = 28  # an empty BGZF member. A writer does not pause inside a header, so more need not be waited for
 _HEADER_BYTES = 1 << 13
 
@@ -67,8 +66,9 @@ def _zstd() -> Library:
     return Library(compressor, zstd.ZstdDecompressor, zstd.ZstdError)
 
 
+GZIP = Codec("gzip", ".gz", rb"\x1f\x8b", _gzip)
 CODECS = (
-    Codec("gzip", ".gz", rb"\x1f\x8b", _gzip),
+    GZIP,
     Codec("bzip2", ".bz2", rb"BZh[1-9](1AY|\x17rE)", _bzip2),
     Codec("xz", ".xz", rb"\xfd7zXZ\0", _xz),
     Codec("zstd", ".zst", rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _zstd),
@@ -79,34 +79,38 @@ def find_codec(head: bytes) -> Codec | None:
     return next((codec for codec in CODECS if re.match(codec.magic, head)), None)
 
 
-def decompressed(
-    codec: Codec, read: Callable[[int], bytes], careful_from: int | None = None, threads: int = 1, is_live: bool = False
-) -> Iterator[bytes]:
-    """The content of every member, in bounded pieces.
+def cut_short(codec: Codec) -> MalformedInputError:
+    return MalformedInputError(f"the {codec.name} data ends early; the file was cut short, as by a failed download")
 
-    A decompressor that meets damage drops the piece that it was making. So pieces start small and grow with the
-    output, and are tiny past `careful_from` bytes of it. The members of a gzip file are shared among `threads`.
+
+def corrupt(codec: Codec, cause: object) -> CorruptError:
+    return CorruptError(f"the {codec.name} data is corrupt or cannot be decompressed ({cause})")
+
+
+def piece_limit(piece_bytes: int, produced: int) -> int:
+    """A decompressor that meets damage drops the piece that it was making. So pieces grow with the output so far."""
+    return min(piece_bytes, max(MIN_PIECE_BYTES, produced // 8))
+
+
+def decompressed(
+    codec: Codec, read: Callable[[int], bytes], careful_from: int | None = None, is_live: bool = False
+) -> Iterator[bytes]:
+    """The content of every member, in bounded pieces, which are tiny past `careful_from` bytes of it.
+
     If the input `is_live`, an empty piece comes before each read, which may then wait for a long time.
     """
     library = codec.load()
     decompressor: Any = None
     pending, produced = b"", 0
-    serial_bytes = PIECE_BYTES // 4  # of input, before threads are tried or tried again
     while True:
         if not pending and (decompressor is None or decompressor.needs_input):
             if is_live:
                 yield b""
             pending = read(PIECE_BYTES // 4)
-            serial_bytes -= len(pending)
             if not pending and decompressor is None:
                 return
             if not pending:
-                raise MalformedInputError(
-                    f"the {codec.name} data ends early; the file was cut short, as by a failed download"
-                )
-        if decompressor is None and threads > 1 and codec.name == "gzip" and produced and serial_bytes < 0:
-            pending = yield from decompress_members(pending, read, threads)
-            produced, serial_bytes = max(produced, 8 * PIECE_BYTES), len(pending)
+                raise cut_short(codec)
         if decompressor is None:
             pending = pending.lstrip(b"\0")  # members may be padded
             if not pending:
@@ -116,13 +120,13 @@ def decompressed(
                 with suppress(MalformedInputError):  # the next read raises it again
                     pending += read(PIECE_BYTES // 4)
             decompressor = library.decompressor()
-        limit = min(PIECE_BYTES, max(1024, produced // 8))
+        limit = piece_limit(PIECE_BYTES, produced)
         if careful_from is not None:
             limit = min(limit, max(16, careful_from - produced))
         try:
             piece = decompressor.decompress(pending, limit)
         except library.error as error:
-            raise CorruptError(f"the {codec.name} data is corrupt or cannot be decompressed ({error})") from None
+            raise corrupt(codec, error) from None
         pending = b""
         if decompressor.eof:
             decompressor, pending = None, decompressor.unused_data

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Generator, Iterator, Sized
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fastdna.errors import InputError
 from fastdna.io.detect import DetectedFormat, detect
 from fastdna.io.source import MalformedInputError, Source
 from fastdna.io.streams import open_stream
-from fastdna.io.text.chunks import ParsedChunk, read_records
+from fastdna.io.text.chunks import ParsedChunk, UnparsedText, read_records
 from fastdna.io.text.names import NamedReads
 from fastdna.io.text.resync import SkippedLines
 from fastdna.io.xlsx_reader import Sheet
@@ -33,6 +34,8 @@ class ReadOptions:
     """Whether a damaged FASTQ record is skipped with a warning."""
     threads: int = 1
     """For the members of a gzip file."""
+    reads_ahead: bool = True
+    """Whether decompression gets a thread of its own."""
 
 
 STRICT = ReadOptions()
@@ -54,14 +57,17 @@ def read_named_batches(
     source: Source, *, column: str | None = None, batch_bytes: int = BATCH_BYTES, options: ReadOptions = STRICT
 ) -> Generator[NamedReads, None, None]:
     """Like `read_batches`, with the names of the reads unless the file is Parquet or Arrow."""
-
-    def from_table(batch: "pa.RecordBatch") -> NamedReads:
-        from fastdna.io.columnar.tables import table_reads
-
-        return NamedReads(table_reads(source, batch, column or "sequence"))
-
-    with closing(_read(source, column, batch_bytes, options, True, _named_reads, from_table)) as batches:
+    with closing(
+        _read(source, column, batch_bytes, options, True, _named_reads, _from_table(source, column))
+    ) as batches:
         yield from filter(len, batches)
+
+
+def read_text_or_batches(
+    source: Source, batch_bytes: int, options: ReadOptions
+) -> Generator[NamedReads | UnparsedText, None, None]:
+    """Like `read_named_batches`, but most of a FASTQ, FASTA or text file is left for the caller to parse."""
+    return _read(source, None, batch_bytes, options, True, _named_reads, _from_table(source, None), offers_text=True)
 
 
 def read_tables(
@@ -92,14 +98,15 @@ def _read(
     only_reads: bool,
     from_records: Callable[[ParsedChunk, DetectedFormat], Batch],
     from_table: Callable[["pa.RecordBatch"], Batch],
-) -> Generator[Batch, None, None]:
+    offers_text: bool = False,
+) -> Generator[Any, None, None]:
     if batch_bytes < 1:
         raise ValueError(f"batch_bytes must be at least 1, not {batch_bytes}")
     rows, place = 0, ""
     skipped = SkippedLines() if options.skips_damage else None
-    batches: Iterator[Batch]
+    batches: Iterator[Batch | UnparsedText]
     try:
-        with open_stream(source, options.threads, ahead_bytes=3 * batch_bytes // 2) as stream:
+        with open_stream(source, options.threads, batch_bytes, options.reads_ahead) as stream:
             detected = detect(stream, source.name, column)
             if detected.is_columnar:
                 from fastdna.io.columnar.reader import read_columnar
@@ -113,13 +120,13 @@ def _read(
                     stream.confine(max(source.part[0], detected.start), source.part[1])
                 else:
                     stream.read(detected.start)
-                chunks = read_records(stream, detected, batch_bytes, skipped)
                 if isinstance(source.member, Sheet) and detected.holds_dna:
-                    chunks = (_with_sequences(records, detected) for records in chunks)
-                batches = (from_records(records, detected) for records in chunks)
+                    from_records, offers_text = partial(_from_filled_rows, from_records), False
+                chunks = read_records(stream, detected, batch_bytes, skipped, offers_text)
+                batches = (one if isinstance(one, UnparsedText) else from_records(one, detected) for one in chunks)
             for batch in batches:
-                rows += len(batch)
                 yield batch
+                rows += len(batch)
             if not rows and detected.columns:
                 yield from_records(
                     ParsedChunk(np.empty(0, np.uint8), np.empty((len(detected.columns), 2, 0), int)), detected
@@ -135,9 +142,21 @@ def _read(
             options.warn(f"{source.name}: {skipped.describe(place)}")
 
 
-def _with_sequences(records: ParsedChunk, detected: DetectedFormat) -> ParsedChunk:
+def _from_filled_rows(
+    from_records: Callable[[ParsedChunk, DetectedFormat], Batch], records: ParsedChunk, detected: DetectedFormat
+) -> Batch:
     """The other rows of a sheet hold totals or units, or are the unused lines of a vendor's form."""
-    return ParsedChunk(records.data, records.spans[:, :, records.field(detected.wanted).lengths > 0])
+    is_filled = records.field(detected.wanted).lengths > 0
+    return from_records(ParsedChunk(records.data, records.spans[:, :, is_filled]), detected)
+
+
+def _from_table(source: Source, column: str | None) -> Callable[["pa.RecordBatch"], NamedReads]:
+    def named_reads(batch: "pa.RecordBatch") -> NamedReads:
+        from fastdna.io.columnar.tables import table_reads
+
+        return NamedReads(table_reads(source, batch, column or "sequence"))
+
+    return named_reads
 
 
 def _named_reads(records: ParsedChunk, detected: DetectedFormat) -> NamedReads:

@@ -10,14 +10,17 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 
 import numpy as np
 
-from fastdna.io.compression import PIECE_BYTES, Codec, CorruptError, decompressed, find_codec
-from fastdna.io.gzip_members import BGZF_END, is_bgzf
+from fastdna.io.buffers import MARGIN_BYTES, Piece
+from fastdna.io.compression import GZIP, MIN_PIECE_BYTES, PIECE_BYTES, Codec, CorruptError, decompressed, find_codec
+from fastdna.io.inflate import BGZF_END, inflate, is_bgzf
 from fastdna.io.prefetch import Prefetcher
 from fastdna.io.remote_file import RemoteFile
 from fastdna.io.source import MalformedInputError, Source
 from fastdna.io.storage import open_input
+from fastdna.kernels.jit import Bytes
 
 File = io.RawIOBase
+Pieces = Generator[bytes | Piece, None, None]
 
 _MAX_LAYERS = 3  # a download is sometimes compressed a second time
 _AHEAD_FROM = 1 << 20  # reading a file's start is not worth a thread
@@ -38,7 +41,7 @@ class Stream:
     """
 
     def __init__(
-        self, origin: File | Iterator[bytes], codec: Codec | None = None, live_pipe: int | None = None
+        self, origin: File | Iterator[bytes | Piece], codec: Codec | None = None, live_pipe: int | None = None
     ) -> None:
         """`live_pipe` is the descriptor that these bytes come through, if a read may end when its writer pauses."""
         self.codec, self.live_pipe = codec, live_pipe
@@ -51,12 +54,13 @@ class Stream:
         """What is amiss without being damage. It is complete once the stream has ended."""
         self._pieces = iter(()) if isinstance(origin, File) else origin
         self._held = memoryview(b"")
+        self._piece: Piece | None = None  # whose end is held
         self._left = 1 << 62
         self._needs_input = True  # false while a decompressor still has input to work on
 
     def peek(self, size: int) -> bytes:
         if len(self._held) < size:
-            self._held = memoryview(self.read(size, _MIN_LIVE_HEAD) + self._held)
+            self._held, self._piece = memoryview(self.read(size, _MIN_LIVE_HEAD) + self._held), None
         return bytes(self._held[:size])
 
     def read(self, size: int, at_least: int | None = None) -> bytes:
@@ -84,15 +88,36 @@ class Stream:
                         self._left = 0  # a terminal must not be asked twice
                         break
                     filled, self._left = filled + count, self._left - count
-                elif (piece := next(self._pieces, None)) is not None:
-                    self._held, self._needs_input = memoryview(piece), not piece
-                else:
+                elif not self._hold_next_piece():
                     break
-        except MalformedInputError as error:
-            self.damage = error
-        except OSError as error:
-            self.damage = MalformedInputError(f"reading failed ({error.strerror or error})")
+        except (MalformedInputError, OSError) as error:
+            self._note(error)
         return filled
+
+    def take_in_place(self, before: int, limit: int, after: int) -> Bytes | None:
+        """Up to `limit` bytes without a copy, between so many spare bytes. None if they must be read as usual."""
+        try:
+            if self._piece and not self._held and not self.damage:
+                self._hold_next_piece()
+        except (MalformedInputError, OSError) as error:
+            self._note(error)
+        if not self._piece or not 0 < len(self._held) <= limit or max(before, after) > MARGIN_BYTES:
+            return None
+        stop = MARGIN_BYTES + self._piece.size
+        start, self._held = stop - len(self._held), memoryview(b"")
+        return self._piece.memory[start - before : stop + after]
+
+    def _hold_next_piece(self) -> bool:
+        if (piece := next(self._pieces, None)) is None:
+            return False
+        self._piece, self._held = (piece, piece.content) if isinstance(piece, Piece) else (None, memoryview(piece))
+        self._needs_input = not self._held
+        return True
+
+    def _note(self, error: MalformedInputError | OSError) -> None:
+        if isinstance(error, OSError):
+            error = MalformedInputError(f"reading failed ({error.strerror or error})")
+        self.damage = error
 
     def _would_wait(self) -> bool:
         return self.live_pipe is not None and self._needs_input and _has_paused(self.live_pipe)
@@ -120,8 +145,11 @@ def open_source(source: Source) -> File:
 
 
 @contextmanager
-def open_stream(source: Source, threads: int = 1, ahead_bytes: int = 4 * PIECE_BYTES) -> Iterator[Stream]:
-    """Decompression runs up to `ahead_bytes` ahead of the reader. The members of a gzip file share the `threads`."""
+def open_stream(
+    source: Source, threads: int = 1, piece_bytes: int = PIECE_BYTES, reads_ahead: bool = True
+) -> Iterator[Stream]:
+    """If it `reads_ahead`, decompression runs on a thread of its own. The members of a gzip file share `threads`."""
+    piece_bytes = max(piece_bytes, MIN_PIECE_BYTES)
     with ExitStack() as layers:
         if source.member:
             stream = Stream(layers.enter_context(closing(source.member.pieces())))
@@ -133,9 +161,9 @@ def open_stream(source: Source, threads: int = 1, ahead_bytes: int = 4 * PIECE_B
         warnings = stream.warnings
         for _ in range(_MAX_LAYERS):
             if codec := find_codec(stream.peek(8)):
-                # Threads read ahead, so from a pipe they would hold back what has already come.
-                pieces = _decompress(codec, stream, not source.is_stream, 1 if source.is_stream else threads, warnings)
-                pieces = pieces if source.is_live else _overlapped(pieces, ahead_bytes, may_block=source.is_stream)
+                pieces = _decompress(codec, stream, source.is_stream, piece_bytes, threads, warnings)
+                if reads_ahead and not source.is_live:
+                    pieces = _overlapped(pieces, 3 * piece_bytes // 2, may_block=source.is_stream)
                 stream = Stream(layers.enter_context(closing(pieces)), codec, stream.live_pipe)
         if encoding := _wide_encoding(stream.peek(16)):
             stream = Stream(_as_utf8(stream, encoding))
@@ -157,43 +185,57 @@ def _prepare_pipe(descriptor: int) -> None:
         fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
 
 
-def _overlapped(
-    pieces: Generator[bytes, None, None], ahead_bytes: int, may_block: bool
-) -> Generator[bytes, None, None]:
+def _size(piece: bytes | Piece) -> int:
+    return piece.size if isinstance(piece, Piece) else len(piece)
+
+
+def _overlapped(pieces: Pieces, ahead_bytes: int, may_block: bool) -> Pieces:
     """The same pieces, most of them made on another thread while the last are being scanned."""
     delivered = 0
     for piece in pieces:
         yield piece
-        if (delivered := delivered + len(piece)) >= _AHEAD_FROM:
-            with closing(Prefetcher(pieces, 1 + ahead_bytes // PIECE_BYTES, may_block)) as rest:
+        if (delivered := delivered + _size(piece)) >= _AHEAD_FROM:
+            depth = 2 if isinstance(piece, Piece) else 1 + ahead_bytes // PIECE_BYTES
+            with closing(Prefetcher(pieces, depth, may_block)) as rest:
                 yield from rest
             return
 
 
 def _decompress(
-    codec: Codec, stream: Stream, can_rewind: bool, threads: int, warnings: list[str]
-) -> Generator[bytes, None, None]:
+    codec: Codec, stream: Stream, is_pipe: bool, piece_bytes: int, threads: int, warnings: list[str]
+) -> Pieces:
     delivered, last_bytes, needs_end_marker = 0, b"", is_bgzf(stream.peek(16))
 
-    def take(size: int) -> bytes:
+    def read_into(buffer: memoryview) -> int:
         nonlocal last_bytes
-        data = stream.take(size)
-        last_bytes = (last_bytes + data[-len(BGZF_END) :])[-len(BGZF_END) :]
-        return data
+        count = stream.read_into(buffer, 1)
+        if not count and stream.damage:
+            raise stream.damage
+        last_bytes = (last_bytes + buffer[:count][-len(BGZF_END) :])[-len(BGZF_END) :]
+        return count
 
+    def take(size: int) -> bytes:
+        buffer = memoryview(bytearray(size))
+        return bytes(buffer[: read_into(buffer)])
+
+    pieces: Iterator[bytes | Piece]
+    if codec is GZIP and not is_pipe:  # it reads ahead, and so would hold back what has already come through a pipe
+        pieces = inflate(read_into, piece_bytes, threads)
+    else:
+        pieces = decompressed(codec, take, is_live=stream.live_pipe is not None)
     try:
-        for piece in decompressed(codec, take, threads=threads, is_live=stream.live_pipe is not None):
-            delivered += len(piece)
+        for piece in pieces:
+            delivered += _size(piece)
             yield piece
         if needs_end_marker and last_bytes not in (BGZF_END, bytes(len(BGZF_END))):
             warnings.append("its BGZF end-of-file marker is missing, so the file may have been cut short (truncated)")
     except CorruptError:
-        if can_rewind and stream.file:  # again, in tiny pieces, to save all before the damage
+        if not is_pipe and stream.file:  # again, in tiny pieces, to save all before the damage
             stream.confine(0, 1 << 62)
             position = 0
-            for piece in decompressed(codec, stream.take, careful_from=delivered):
-                yield piece[max(0, delivered - position) :]
-                position += len(piece)
+            for data in decompressed(codec, stream.take, careful_from=delivered):
+                yield data[max(0, delivered - position) :]
+                position += len(data)
         raise
 
 

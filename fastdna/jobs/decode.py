@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from fastdna.decoder.checkpoint import open_work
 from fastdna.decoder.conclusion import conclude, conclude_library, decode_and_report, report_result
 from fastdna.decoder.counts import write_counts
 from fastdna.decoder.first_run import compiling_for_decode
@@ -13,6 +12,7 @@ from fastdna.decoder.library.restore import restore_library
 from fastdna.decoder.partial import partial_names, salvage_names
 from fastdna.decoder.restore import restore_all, restore_pool
 from fastdna.decoder.result import DecodeResult
+from fastdna.decoder.scan.checkpoint import open_work
 from fastdna.decoder.sources import OpenedInputs, open_reads
 from fastdna.decoder.summary import describe_inputs
 from fastdna.decoder.types import EFFORTS, DecodeRequest

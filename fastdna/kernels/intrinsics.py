@@ -157,17 +157,34 @@ def store_clipped(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     return (types.void(array, types.int64, vector), emit) if fits else None
 
 
+def _prefetch(to_write: bool) -> Any:
+    def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+        """Ask for the cache line of array[offset]. Any offset is safe."""
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            address, _ = locate(context, builder, signature, values)
+            options = [cgutils.int32_t(option) for option in (int(to_write), 3, 1)]  # into every level, as data
+            shape = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+            builder.call(cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0"), [address, *options])
+
+        return (types.void(array, types.int64), emit) if is_buffer(array) else None
+
+    return intrinsic(prefetch)
+
+
+prefetch, prefetch_to_write = _prefetch(to_write=False), _prefetch(to_write=True)
+
+
 @intrinsic
-def prefetch(typing: Any, array: Any, offset: Any) -> Any:
-    """Ask for the cache line of array[offset]. Any offset is safe."""
+def compare_and_swap(typing: Any, array: Any, index: Any, expected: Any, new: Any) -> Any:
+    """Set array[index] to `new` if it is `expected`, as one step that no other thread can divide. Tell if it was."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, _ = locate(context, builder, signature, values)
-        options = [cgutils.int32_t(option) for option in (0, 3, 1)]  # to read, into every level, as data
-        shape = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        builder.call(cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0"), [address, *options])
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, _ = locate(context, builder, signature, values, checked_bytes=1)
+        return builder.extract_value(builder.cmpxchg(address, values[2], values[3], "monotonic"), 1)
 
-    return (types.void(array, types.int64), emit) if is_buffer(array) else None
+    fits = array == types.uint32[::1]
+    return (types.boolean(array, types.int64, types.uint32, types.uint32), emit) if fits else None
 
 
 @intrinsic

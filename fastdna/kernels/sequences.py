@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastdna.kernels.intrinsics import VECTOR_BYTES, load_vector, store_vector
-from fastdna.kernels.jit import Array, Bytes, frozen, kernel
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 
 _COMPLEMENT = frozen(
     np.frombuffer(bytes.maketrans(b"ACGTURYKMBVDHacgturykmbvdh", b"TGCAAYRMKVBHDtgcaayrmkvbhd"), np.uint8)
@@ -161,17 +161,21 @@ def _rows_fit(starts: Array, lengths: Array, size: int) -> bool:
     return signs >= 0
 
 
+@step
+def copy_bytes(source: Bytes, origin: int, length: int, target: Bytes, destination: int) -> None:
+    if length < VECTOR_BYTES:
+        for i in range(length):
+            target[destination + i] = source[origin + i]
+        return
+    for i in range(0, length, VECTOR_BYTES):
+        at = min(i, length - VECTOR_BYTES)  # the last vector overlaps the one before
+        store_vector(target, destination + at, load_vector(source, origin + at))
+
+
 @kernel
 def copy_rows(source: Bytes, starts: Array, lengths: Array, target: Bytes, target_starts: Array) -> None:
     for row in range(len(starts)):
-        origin, destination, length = starts[row], target_starts[row], lengths[row]
-        if length < VECTOR_BYTES:
-            for i in range(length):
-                target[destination + i] = source[origin + i]
-            continue
-        for i in range(0, length, VECTOR_BYTES):
-            at = min(i, length - VECTOR_BYTES)  # the last vector overlaps the one before
-            store_vector(target, destination + at, load_vector(source, origin + at))
+        copy_bytes(source, starts[row], lengths[row], target, target_starts[row])
 
 
 @kernel

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -74,3 +74,30 @@ def map_in_order(work: Callable[[Item], Result], items: Iterable[Item], threads:
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class SharedWork(Generic[Item, Result]):
+    """Work that goes to `helpers` threads while they keep up, and is otherwise done by the thread that adds it.
+
+    So a thread that makes the items is never idle, and never one more than were asked for. Results come in order.
+    """
+
+    def __init__(self, work: Callable[[Item], Result], helpers: int) -> None:
+        self._work, self._helpers = work, helpers
+        self._pool = ThreadPoolExecutor(max(helpers, 1), thread_name_prefix="fastdna")
+        self._pending: deque[Future[Result]] = deque()
+
+    def add(self, item: Item) -> None:
+        if sum(not future.done() for future in self._pending) < 2 * self._helpers:
+            self._pending.append(self._pool.submit(self._work, item))
+        else:
+            self._pending.append(future := Future())
+            future.set_result(self._work(item))
+
+    def results(self, wait: bool) -> Iterator[Result]:
+        """Those that are ready, or all of them. Call it after each `add`, so that few are held."""
+        while self._pending and (wait or self._pending[0].done() or len(self._pending) > 3 * self._helpers + 1):
+            yield self._pending.popleft().result()
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)

@@ -1,13 +1,12 @@
 """Counting the repeated reads of a strand, so that only the first of them has to be stored."""
 
-import threading
 from typing import Any
 
 import numpy as np
 
 from fastdna.kernels.hashing import scramble
-from fastdna.kernels.intrinsics import prefetch
-from fastdna.kernels.jit import Array, kernel, step
+from fastdna.kernels.intrinsics import compare_and_swap, prefetch_to_write
+from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.pool.observations import ADDRESS_BITS, EVIDENCE_SHIFT, MAX_READS, Evidence
 from fastdna.pool.seal import StrandRecords
 
@@ -24,17 +23,20 @@ class RepeatCounts:
     """An entry for each address below `strands`. A read with another payload than the first is stored as usual.
 
     Once in 16 million times such a payload has the first one's tag, and is counted with it. At worst that leaves a
-    wrong strand for the outer code to correct.
+    wrong strand for the outer code to correct. Any number of threads may count at once.
     """
 
     def __init__(self, strands: int) -> None:
-        self._entries, self._lock = np.zeros(strands, np.uint32), threading.Lock()
+        self._entries = np.zeros(strands, np.uint32)
+        self.table = self._entries, self._entries.view(np.uint8)
+        """For `count_repeats`."""
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
     def without_repeats(self, records: StrandRecords) -> StrandRecords:
         """Count the repeats among fresh records, which it reorders, and return the rest."""
-        with self._lock:
-            kept = _count_repeats(records, self._entries, self._entries.view(np.uint8))
-        return records[:kept].copy()
+        return records[: count_repeats(records, self.table)].copy()
 
     def add_support(self, records: StrandRecords) -> None:
         """Once all reads have come, give the stored records the support of their repeats."""
@@ -67,24 +69,39 @@ def _with_repeats(head: Word, entry: Word) -> Word:
     return np.uint64(head)
 
 
+@step
+def _count_read(entries: Array, address: int, tag: Word, head: Word) -> Word:
+    """Count one read. Return 0 if that is enough, and otherwise the head with which its record must be stored."""
+    while True:
+        entry = np.int64(entries[np.uint64(address)])
+        if entry == 0:
+            new_entry, stored_head = tag << _TAG_SHIFT, np.uint64(head)
+        elif entry >> _TAG_SHIFT != tag:
+            return np.uint64(head)
+        elif entry & _COUNT < _COUNT:
+            new_entry, stored_head = entry + 1 | _HAS_CLEAN * (head >> EVIDENCE_SHIFT & 7 == _CLEAN), np.uint64(0)
+        else:  # the count is full, so this record carries it away
+            new_entry, stored_head = tag << _TAG_SHIFT, _with_repeats(head, entry)
+        if compare_and_swap(entries, address, entry, new_entry):  # unless another thread came between
+            return stored_head
+
+
 @kernel
-def _count_repeats(records: StrandRecords, entries: Array, entry_bytes: Array) -> int:
+def count_repeats(records: StrandRecords, table: tuple[Array, Bytes]) -> int:
     """Move the records that must be stored to the front, and return their number."""
-    kept = 0
-    for row in range(len(records)):
-        ahead = np.int64(records[min(row + _ROWS_AHEAD, len(records) - 1), 0])
-        prefetch(entry_bytes, BYTES_PER_STRAND * max(_address_if_countable(ahead, len(entries)), 0))
+    (entries, entry_bytes), kept = table, 0
+    for row in range(-_ROWS_AHEAD, len(records)):
+        if row + _ROWS_AHEAD < len(records):
+            ahead = _address_if_countable(np.int64(records[np.uint64(row + _ROWS_AHEAD), 0]), len(entries))
+            prefetch_to_write(entry_bytes, BYTES_PER_STRAND * max(ahead, 0))
+        if row < 0:
+            continue
         head = np.int64(records[row, 0])
         address = _address_if_countable(head, len(entries))
         if address >= 0:
-            tag, entry = _tag(records, row), np.int64(entries[address])
-            if entry == 0:
-                entries[address] = tag << _TAG_SHIFT
-            elif entry >> _TAG_SHIFT == tag and entry & _COUNT < _COUNT:
-                entries[address] = entry + 1 | _HAS_CLEAN * (head >> EVIDENCE_SHIFT & 7 == _CLEAN)
+            records[row, 0] = _count_read(entries, address, _tag(records, row), head)
+            if records[row, 0] == 0:
                 continue
-            elif entry >> _TAG_SHIFT == tag:  # the count is full, so this record carries it away
-                records[row, 0], entries[address] = _with_repeats(head, entry), tag << _TAG_SHIFT
         for word in range(records.shape[1]):
             records[kept, word] = records[row, word]
         kept += 1

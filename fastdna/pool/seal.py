@@ -7,8 +7,9 @@ import numpy as np
 
 from fastdna.kernels.intrinsics import byte_swap, load_u64, reverse_bits, store_u64
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
-from fastdna.kernels.lanes import Plane
-from fastdna.kernels.transposes import stage_row, staged_words
+from fastdna.kernels.lanes import LANES, Plane, allocate_plane, as_plane
+from fastdna.kernels.transposes import stage_row, staged_row, staged_words
+from fastdna.kernels.vectors import top_bits
 from fastdna.kernels.wide_lanes import STAGE_WORDS, WideLanes, load_wide, nth_stage, store_wide
 
 Word = Any
@@ -17,6 +18,8 @@ StrandRecords = Array
 
 SealFields = tuple[Word, int, int, int]
 """The key, the payload's bytes, the address's bits and the seal's bits."""
+UnsealSettings = tuple[SealFields, Word, Word, Array]
+"""Those, the limits of a try and of an address, and memory for one thread."""
 
 TRY_SHIFT = 52
 MAX_TRY_BITS = 64 - TRY_SHIFT
@@ -59,9 +62,12 @@ class Sealer:
     def unseal(self, messages: Bytes, decoded: Array, addresses: int) -> tuple[Array, StrandRecords]:
         """Of the `decoded` rows, those with a good seal and an address below `addresses`, and their records."""
         rows, records = np.empty(len(messages), np.int64), np.empty((len(messages), self.record_words), np.uint64)
-        limits = np.uint64(1 << self.try_bits), np.uint64(addresses)
-        count = _open(frozen(messages), frozen(decoded), *self.fields, *limits, rows, records)
+        count = unseal_rows(frozen(messages), frozen(decoded), records, rows, self.unseal_settings(addresses))
         return rows[:count], records[:count]
+
+    def unseal_settings(self, addresses: int) -> UnsealSettings:
+        memory = allocate_plane(STAGE_WORDS * (self.record_words + 1))
+        return self.fields, np.uint64(1 << self.try_bits), np.uint64(addresses), memory
 
     def payloads(self, records: StrandRecords) -> Bytes:
         return records.view(np.uint8)[:, 8 : 8 + self.payload_bytes]
@@ -177,40 +183,54 @@ def seal_tile(payloads: Plane, address: WideLanes, attempt: WideLanes, fields: S
         message[2 * i], message[2 * i + 1] = reverse_bits(byte_swap(low)), reverse_bits(byte_swap(high))
 
 
-@kernel
-def _open(
-    messages: Bytes,
-    decoded: Array,
-    key: Word,
-    payload_bytes: int,
-    address_bits: int,
-    seal_bits: int,
-    try_limit: Word,
-    address_limit: Word,
-    rows: Array,
-    records: StrandRecords,
-) -> int:
-    width, spare, count = messages.shape[1], np.uint64(64 - address_bits), 0
-    for row in range(len(messages)):
-        if not decoded[row]:
-            continue
-        start = row * width
-        high, low = (
-            byte_swap(_word_at(messages, start + payload_bytes)),
-            byte_swap(_word_at(messages, start + payload_bytes + 8)),
-        )
-        seal = (high << np.uint64(address_bits) | low >> spare) >> np.uint64(64 - seal_bits)
-        address_mask = _mix(_mix(~key) ^ seal)
-        address = (high >> spare ^ address_mask) & _low_bits(address_bits)
+@step
+def _load_message(messages: Bytes, row: int, payload_bytes: int, stages: Plane, lane: int) -> None:
+    """Put a row into one lane: its payload, a word per stage, and in the last two stages the bytes after it."""
+    start, words = row * messages.shape[1], len(stages) // STAGE_WORDS - 2
+    for i in range(words + 2):
+        offset = 8 * i if i < words else payload_bytes + 8 * (i - words)
+        stage_row(nth_stage(stages, i), lane, _word_at(messages, start + offset))
 
-        digest = _mix(_mix(key) ^ address)
-        for i in range(records.shape[1] - 1):
-            word = _word_at(messages, start + 8 * i) ^ _payload_mask(address_mask, address, i)
-            word &= _word_mask(payload_bytes, i)
-            records[count, 1 + i] = word
-            digest = _mix(digest ^ word)
-        attempt = (seal - digest) * _GOLDEN_INVERSE & _low_bits(seal_bits)  # seal = digest + try x GOLDEN
-        records[count, 0] = address | attempt << np.uint64(TRY_SHIFT)
-        rows[count] = row
-        count += attempt < try_limit and address < address_limit
+
+@step
+def _unseal_tile(stages: Plane, fields: SealFields) -> tuple[WideLanes, WideLanes]:
+    """Unmask the payloads in place. Return each lane's address, and the try that its seal implies."""
+    key, payload_bytes, address_bits, seal_bits = fields
+    words, spare = len(stages) // STAGE_WORDS - 2, np.uint64(64 - address_bits)
+    high, low = byte_swap(load_wide(nth_stage(stages, words))), byte_swap(load_wide(nth_stage(stages, words + 1)))
+    seal = (high << np.uint64(address_bits) | low >> spare) >> np.uint64(64 - seal_bits)
+    address_mask = _mix(_mix(~key) ^ seal)
+    address = (high >> spare ^ address_mask) & _low_bits(address_bits)
+
+    digest = _mix(_mix(key) ^ address)
+    for i in range(words):
+        word = (load_wide(nth_stage(stages, i)) ^ _payload_mask(address_mask, address, i)) & _word_mask(
+            payload_bytes, i
+        )
+        store_wide(nth_stage(stages, i), word)
+        digest = _mix(digest ^ word)
+    return address, (seal - digest) * _GOLDEN_INVERSE & _low_bits(seal_bits)  # seal = digest + try x GOLDEN
+
+
+@kernel
+def unseal_rows(messages: Bytes, chosen: Array, records: StrandRecords, rows: Array, settings: UnsealSettings) -> int:
+    """Write the record and the row of each chosen message that bears the seal, and return their number."""
+    fields, try_limit, address_limit, memory = settings
+    stages, words, candidates, count = as_plane(memory), records.shape[1] - 1, 0, 0
+    for row in range(len(messages)):
+        rows[np.uint64(candidates)] = row
+        candidates += chosen[row]
+    for first in range(0, candidates, LANES):
+        tile_rows = rows[first : min(first + LANES, candidates)]
+        for lane in range(len(tile_rows)):
+            _load_message(messages, tile_rows[lane], fields[1], stages, lane)
+        address, attempt = _unseal_tile(stages, fields)
+        passes = top_bits((attempt < try_limit) & (address < address_limit))
+        store_wide(nth_stage(stages, words), address | attempt << np.uint64(TRY_SHIFT))
+        for lane in range(len(tile_rows)):  # every lane is written, and only one that passes is kept
+            place = np.uint64(count)
+            rows[place], records[place, 0] = tile_rows[lane], staged_row(nth_stage(stages, words), lane)
+            for i in range(words):
+                records[place, 1 + i] = staged_row(nth_stage(stages, i), lane)
+            count += np.int64(passes >> np.uint64(lane) & np.uint64(1))
     return count

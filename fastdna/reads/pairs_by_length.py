@@ -26,25 +26,10 @@ from fastdna.reads.primers.trim import trim
 MAX_SHORT_OVERLAP = 24
 """A search finds any longer overlap, even with a mismatch or two."""
 
-_PROBED_PAIRS = 32
 _MAX_MISMATCHES = 2  # with more, the search looks for an indel
 _MAX_DELETED_BASES = 1  # what the inner code corrects
 _ROWS_AHEAD = 8
 _ONE = np.uint64(1)
-
-
-def usual_fragment_length(first: Sequences, second: Sequences, amplicon: Amplicon) -> int:
-    """The commonest length of a few merged pairs, which takes in any barcode or UMI, or else the amplicon's."""
-    stride = max(len(first) // _PROBED_PAIRS, 1)
-    sequences, merged = merge_pairs(first[::stride], second[::stride])
-    lengths = sequences.lengths[merged & (sequences.lengths >= amplicon.length)]
-    if 4 * len(lengths) <= len(merged):
-        return _oligo_length(amplicon)
-    return int(np.bincount(lengths).argmax())
-
-
-def _oligo_length(amplicon: Amplicon) -> int:
-    return len(amplicon.left) + amplicon.length + len(amplicon.right)
 
 
 def merge_at_length(first: Sequences, second: Sequences, length: int) -> Inserts:
@@ -65,7 +50,7 @@ def overlaps_by_primers(first: Sequences, second: Sequences, amplicon: Amplicon)
     With the mates put end to end, the primers lie further apart than the insert is long by just the overlap.
     """
     # A read of a whole oligo would pass with any partner at all, which may be another pool's read and must not be lost.
-    is_whole = np.maximum(first.lengths, second.lengths) >= _oligo_length(amplicon) - _MAX_DELETED_BASES
+    is_whole = np.maximum(first.lengths, second.lengths) >= amplicon.oligo_length - _MAX_DELETED_BASES
     rows = np.flatnonzero((np.minimum(first.lengths, second.lengths) < amplicon.length) & ~is_whole)
     if not len(rows):
         return rows, rows

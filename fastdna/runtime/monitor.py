@@ -40,16 +40,17 @@ class Timings:
             self.add({name: timing})
 
     def timed(self, name: str, unit: str, source: Iterable[Item], size: Callable[[Item], int]) -> Iterator[Item]:
-        """Pass on the items of `source`, charging the wait for each to a stage."""
-        items = iter(source)
-        while True:
-            with self.stage(name, unit) as timing:
-                try:
-                    item = next(items)
-                except StopIteration:
-                    return
-                timing.items = size(item)
-            yield item
+        """Pass on the items of `source`, charging the wait for each to a stage. An item is sized after its use."""
+        timing, start = StageTiming(unit), time.perf_counter()
+        self.add({name: timing})
+        try:
+            for item in source:
+                timing.seconds += time.perf_counter() - start
+                yield item
+                timing.items, start = timing.items + size(item), time.perf_counter()
+            timing.seconds += time.perf_counter() - start
+        finally:
+            self.add({name: timing})
 
     def add(self, stages: dict[str, StageTiming]) -> None:
         with self._lock:

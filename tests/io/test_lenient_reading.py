@@ -8,7 +8,7 @@ import struct
 import numpy as np
 import pytest
 
-from fastdna.io import gzip_members
+from fastdna.io import inflate
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import ReadOptions, read_named_batches
 from fastdna.io.text.alignments import DUPLEX, DUPLEX_PARENT, PAIRED
@@ -60,8 +60,8 @@ def members():
 
 def test_threads_give_the_same_reads_and_the_same_damage(saved, members, monkeypatch):
     reads, member, blocks = members
-    shared, content_of = [], gzip_members._content_of
-    monkeypatch.setattr(gzip_members, "_content_of", lambda data: shared.append(content_of(data)) or shared[-1])
+    shared, content_of = [], inflate._content_of
+    monkeypatch.setattr(inflate, "_content_of", lambda *task: shared.append(content_of(*task)) or shared[-1])
     decoy = gzip.compress(b"", 1)[:10].replace(b"\0", b"\1")[:3] + b"\1\1\1\1\1\2\3"  # like a header, inside a name
     stored = gzip.compress(b"@%b\nACGT\n+\nIIII\n" % decoy * 30_000, 0)
     threads = ReadOptions(threads=3)

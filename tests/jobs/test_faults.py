@@ -14,7 +14,8 @@ from pathlib import Path
 import pytest
 
 import fastdna
-from fastdna.decoder import blocks, scan
+from fastdna.decoder import blocks
+from fastdna.decoder.scan import quick
 from fastdna.encoder import oligos
 from fastdna.io.atomic import staged_output
 from fastdna.runtime.executor import open_executor
@@ -141,7 +142,7 @@ def test_a_signal_while_waiting_for_a_pipe(here, before, tmp_path, number, statu
     ("module", "step", "job"),
     [
         (oligos, "build_block", lambda: fastdna.encode("pool.bin", "out.txt", force=True, threads=2)),
-        (scan, "decode_likeliest", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
+        (quick, "_scan_rows", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
         (blocks, "recover_block", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
     ],
 )

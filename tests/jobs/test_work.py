@@ -6,7 +6,7 @@ import pytest
 
 import fastdna
 from fastdna.decoder import sources
-from fastdna.decoder.checkpoint import open_work
+from fastdna.decoder.scan.checkpoint import open_work
 from tests.pools import Pool, noise, write_lines
 
 

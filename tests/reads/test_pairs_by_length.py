@@ -7,7 +7,6 @@ from fastdna.reads.pairs_by_length import (
     join_at_likeliest_overlap,
     merge_at_length,
     overlaps_by_primers,
-    usual_fragment_length,
 )
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.simulation.channel import Channel, sequence
@@ -28,7 +27,6 @@ def test_merging_at_a_length_gives_what_a_search_gives(rng, length, graded):
         data = np.where(rng.random(len(mate.data)) < 0.001, np.uint8(ord("N")), mate.data)
         mates = [*mates[:index], Sequences(data, mate.starts, mate.lengths, mate.quality_starts), *mates[index + 1 :]]
     mates = [mate if graded else mate.without_qualities() for mate in mates]
-    assert usual_fragment_length(*mates, Amplicon("", "", 40)) == length
     quick, rows = merge_at_length(*mates, length)
     assert len(rows) > 200
     assert quick.to_strings() == merge_pairs(*mates).sequences[rows].to_strings()

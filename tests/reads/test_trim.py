@@ -11,7 +11,7 @@ from fastdna.reads.ambiguous import fill_erasures
 from fastdna.reads.primers import match
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.match import score_margins
-from fastdna.reads.primers.trim import find_inserts, may_be_chimeric, trim
+from fastdna.reads.primers.trim import find_inserts, min_chimera_length, trim
 from fastdna.simulation.channel import Channel, sequence
 from tests.twins import raw_reads as twin
 from tests.twins.raw_reads import MIRRORED_PRIMERS, PRIMERS, distance, oligos, random_dna
@@ -142,7 +142,7 @@ def test_a_chimera_gives_up_each_insert(rng, primers, copies):
         inserts = random_dna(rng, copies, 100)
         gaps = [random_dna(rng, 1, rng.choice([0, 5, 150]))[0] for _ in inserts]
         read = "".join(gap + rng.choice(both_ways(text.join(primers))) for gap, text in zip(gaps, inserts, strict=True))
-        assert may_be_chimeric(Sequences.from_strings([read, inserts[0].join(primers)]), amplicon).tolist() == [1, 0]
+        assert len(inserts[0].join(primers)) < min_chimera_length(amplicon) <= len(read)
         assert found_in([read], amplicon, trim) == [inserts]
         assert set(inserts) <= set(found_in([read], amplicon, thorough=True)[0])
 

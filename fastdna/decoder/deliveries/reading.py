@@ -18,9 +18,10 @@ from fastdna.decoder.deliveries.sample import LENIENT, FileSample
 from fastdna.errors import InputError
 from fastdna.io.inputs import split_source
 from fastdna.io.prefetch import Prefetcher
-from fastdna.io.reader import ReadOptions, read_named_batches
+from fastdna.io.reader import ReadOptions, read_named_batches, read_text_or_batches
 from fastdna.io.source import Source
 from fastdna.io.text.alignments import DUPLEX_PARENT
+from fastdna.io.text.chunks import UnparsedText
 from fastdna.io.text.names import NamedReads
 from fastdna.runtime.scratch import ScratchStore
 
@@ -55,9 +56,10 @@ def read_files(
         log.reads.update((file.name, 0) for file in files.files)
 
         def opened(file: Source, batches: Generator[Item, None, None]) -> Iterator[Item]:
-            """Each file of a pair is read on a thread of its own."""
+            """Each file of a pair is read on a thread of its own, if there are threads or it is a pipe."""
             ahead = _PIPE_BATCHES_AHEAD if file.is_stream else 1
-            return stack.enter_context(closing(Prefetcher(batches, ahead, file.is_stream) if files.second else batches))
+            has_thread = files.second is not None and (threads > 1 or file.is_stream)
+            return stack.enter_context(closing(Prefetcher(batches, ahead, file.is_stream) if has_thread else batches))
 
         named = {file: _batches_of(file, log, threads, batch_bytes, files.second is not None) for file in files.files}
         if layout := files.layout:
@@ -78,6 +80,24 @@ def read_files(
             f"{first} has {count:,} reads but its mate {second} has {other_count:,}, and their names do not say which "
             "belong together; one was cut short or filtered alone, or they are not a pair"
         )
+
+
+def read_single_file(
+    file: Source, log: ReadingLog, threads: int, batch_bytes: int
+) -> Generator[Batch | UnparsedText, None, None]:
+    """`read_files` for a file of single reads, with most of any text left for the scan's own kernel to parse."""
+    log.reads[file.name] = 0
+    options = ReadOptions(log.warnings.append, skips_damage=True, threads=threads, reads_ahead=threads > 1)
+    try:
+        with closing(read_text_or_batches(file, batch_bytes, options)) as chunks:
+            for chunk in chunks:
+                if isinstance(chunk, UnparsedText):
+                    yield chunk
+                elif len(chunk):
+                    yield from in_windows(ReadBatch.of(chunk.reads))
+                log.reads[file.name] += len(chunk)
+    except InputError as error:
+        log.damage.append(str(error))
 
 
 def shards_of_files(files: ReadFiles, target_bytes: int) -> list[ReadFiles]:
@@ -109,7 +129,8 @@ def _between_names(part: Source, has_suffix: bool) -> int | None:
 def _batches_of(
     file: Source, log: ReadingLog, threads: int, batch_bytes: int, in_pair: bool
 ) -> Generator[NamedReads, None, None]:
-    options = ReadOptions(log.warnings.append, skips_damage=True, threads=max(threads // (1 + in_pair), 1))
+    own_threads = max(threads // (1 + in_pair), 1)
+    options = ReadOptions(log.warnings.append, skips_damage=True, threads=own_threads, reads_ahead=own_threads > 1)
     batch_bytes = _PIPE_BATCH_BYTES if in_pair and file.is_stream else batch_bytes
     try:
         yield from read_named_batches(file, batch_bytes=batch_bytes, options=options)

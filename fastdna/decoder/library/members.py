@@ -19,7 +19,7 @@ from fastdna.decoder.library.contents import look_up_catalogue
 from fastdna.decoder.library.listing import CATALOGUE
 from fastdna.decoder.library.sorting import ReadGroup, sort_stored_reads
 from fastdna.decoder.library.types import FoundLibrary
-from fastdna.decoder.scan import scan_sources
+from fastdna.decoder.scan.driver import scan_sources
 from fastdna.decoder.select import has_primers
 from fastdna.decoder.stored_reads import StoredReads
 from fastdna.decoder.types import PoolSpec

@@ -2,12 +2,12 @@
 
 import re
 import threading
-import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from fastdna.io.buffers import BufferPool
 from fastdna.io.detect import DetectedFormat, is_default
 from fastdna.io.source import MAX_RECORD_BYTES, MalformedInputError, record_too_long
 from fastdna.io.streams import Stream
@@ -40,31 +40,31 @@ class ParsedChunk:
         return Sequences(self.data, self.spans[index, START], self.spans[index, LENGTH])
 
 
-class _Buffers:
-    """Uses a buffer again once nothing refers to it. The page faults of fresh memory cost more than filling it."""
+@dataclass(slots=True)
+class UnparsedText:
+    """A chunk that starts with a record, for a caller that runs one of `SEQUENCE_PARSERS` inside its own kernel.
 
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._free: list[Bytes] = []
+    The caller notes how far the parser came, and the reader goes on from there. The text then ceases to be valid.
+    """
 
-    @classmethod
-    def of_this_thread(cls, size: int) -> "_Buffers":
-        """A thread reads one shard after another, and each has only a few batches."""
-        if getattr(_latest, "size", None) != size:
-            _latest.size, _latest.buffers = size, cls(size)
-        return _latest.buffers
+    data: Bytes
+    stop: int
+    format: str
+    fields: int
+    wanted: int
+    records: int = 0
+    at: int = 0
+    problem: int = FULL
 
-    def take(self, size: int) -> Bytes:
-        if not self._size // 2 < size <= self._size:
-            return np.empty(size, np.uint8)
-        memory = self._free.pop() if self._free else np.empty(self._size, np.uint8)
-        lease = np.frombuffer(memory.data, np.uint8, size)  # every view of it keeps it alive
-        weakref.finalize(lease, self._give_back, memory).atexit = False
-        return lease
+    def __len__(self) -> int:
+        return self.records
 
-    def _give_back(self, memory: Bytes) -> None:
-        if len(self._free) < _SPARE_BUFFERS:
-            self._free.append(memory)
+
+def _buffers_of_this_thread(size: int) -> BufferPool:
+    """A thread reads one shard after another, and each has only a few batches."""
+    if not hasattr(_latest, "buffers") or _latest.buffers.size != size:
+        _latest.buffers = BufferPool(size, _SPARE_BUFFERS)
+    return _latest.buffers
 
 
 class _Chunks:
@@ -72,7 +72,7 @@ class _Chunks:
 
     def __init__(self, stream: Stream, batch_bytes: int, is_text: bool) -> None:
         self._stream, self._batch_bytes, self._is_text = stream, min(batch_bytes, MAX_RECORD_BYTES), is_text
-        self._buffers = _Buffers.of_this_thread(self._batch_bytes + 1 + PADDING)
+        self._buffers = _buffers_of_this_thread(self._batch_bytes + 1 + PADDING)
         self._cut_off = b""
         self.has_ended = False
 
@@ -85,12 +85,15 @@ class _Chunks:
         kept = len(rest) + len(self._cut_off)
         if kept > MAX_RECORD_BYTES:
             raise record_too_long()
-        # Doubling keeps a long record linear in time, and the last leap keeps two large buffers from meeting.
-        size = max(self._batch_bytes, 2 * kept) if 8 * kept < MAX_RECORD_BYTES else MAX_RECORD_BYTES + 1
-        data = self._buffers.take(size + 1 + PADDING)
+        if (data := self._stream.take_in_place(kept, self._batch_bytes, PADDING)) is not None:
+            stop = size = len(data) - PADDING
+        else:
+            # Doubling keeps a long record linear in time, and the last leap keeps two large buffers from meeting.
+            size = max(self._batch_bytes, 2 * kept) if 8 * kept < MAX_RECORD_BYTES else MAX_RECORD_BYTES + 1
+            data = self._buffers.take(size + 1 + PADDING)
+            stop = kept + self._stream.read_into(data[kept:size].data, at_least=1)
+            self.has_ended = stop < size and not self._stream.is_paused
         data[: len(rest)], data.data[len(rest) : kept] = rest, self._cut_off
-        stop = kept + self._stream.read_into(data[kept:size].data, at_least=1)
-        self.has_ended = stop < size and not self._stream.is_paused
         if self._is_text and self.is_complete:
             data[stop] = LF
             stop += 1
@@ -103,20 +106,32 @@ class _Chunks:
 
 
 def read_records(
-    stream: Stream, detected: DetectedFormat, batch_bytes: int, skipped: SkippedLines | None = None
-) -> Iterator[ParsedChunk]:
+    stream: Stream,
+    detected: DetectedFormat,
+    batch_bytes: int,
+    skipped: SkippedLines | None = None,
+    offers_text: bool = False,
+) -> Iterator[ParsedChunk | UnparsedText]:
     """Batches of whole records, each valid for as long as it is kept. Damage is raised after the last good one.
 
-    Given `skipped`, a damaged FASTQ record is noted there instead, and reading goes on with the next record.
+    Given `skipped`, a damaged FASTQ record is noted there instead, and reading goes on with the next record. With
+    `offers_text`, only what the caller leaves is parsed here: damage, and the last chunk, which has rules of its own.
     """
     if detected.format == "bam":
         _skip_bam_header(stream)
+    offers_text = offers_text and detected.format in parsers.SEQUENCE_PARSERS
     chunks, rest = _Chunks(stream, batch_bytes, is_text=detected.format != "bam"), np.empty(0, np.uint8)
     fields, records_read = len(detected.columns), 0
     row_bytes = 32 * fields  # a guess from below, to size the spans
     while not chunks.has_ended:
         data, stop = chunks.after(rest)
         at, problem = 0, FULL
+        if offers_text and not chunks.has_ended and not (skipped and skipped.is_skipping):
+            yield (text := UnparsedText(data, stop, detected.format, fields, detected.wanted))
+            at, records_read = text.at, records_read + text.records
+            if text.problem == UNFINISHED:  # let go of the buffer, so that the next chunk finds it in the cache
+                rest = data = text.data = data[at:stop].copy()
+                continue
         while problem == FULL:
             first, rows = at, min((stop - at) // row_bytes, _MAX_SPANS // fields) + 16
             spans = np.empty((fields, 2, rows), np.int64)
@@ -150,12 +165,8 @@ def _partial_character(text: Bytes) -> bytes:
 def _scan(
     detected: DetectedFormat, data: Bytes, at: int, stop: int, spans: Array, is_last: bool
 ) -> tuple[ParsedChunk, int, int]:
-    if detected.format == "fastq":
-        rows, at, problem = parsers.scan_fastq(data, at, stop, spans)
-    elif detected.format == "fasta":
-        rows, at, problem = parsers.scan_fasta(data, at, stop, spans, is_last)
-    elif detected.format == "text":
-        rows, at, problem = parsers.scan_text(data, at, stop, spans)
+    if parser := parsers.SEQUENCE_PARSERS.get(detected.format):
+        rows, at, problem = parser(data, at, stop, spans, is_last)
     elif detected.format in ("bam", "sam"):
         return _scan_alignments(detected.format == "bam", data, at, stop, spans)
     else:

@@ -104,7 +104,7 @@ def _plain_fastq(data: Bytes, at: int, spans: Array, row: int) -> int:
 
 
 @kernel
-def scan_fastq(data: Bytes, at: int, stop: int, spans: Array) -> ScanEnd:
+def scan_fastq(data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> ScanEnd:
     for row in range(spans.shape[2]):
         end = _plain_fastq(data, at, spans, row)
         if end > 0:
@@ -179,7 +179,7 @@ def scan_fasta(data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> 
 
 
 @kernel
-def scan_text(data: Bytes, at: int, stop: int, spans: Array) -> ScanEnd:
+def scan_text(data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> ScanEnd:
     for row in range(spans.shape[2]):
         first = _skip_comments(data, at)
         end, length = count_letters(data, first, VISIBLE, LF)
@@ -190,6 +190,10 @@ def scan_text(data: Bytes, at: int, stop: int, spans: Array) -> ScanEnd:
         put_span(spans, 0, row, first, length)
         at = end
     return spans.shape[2], at, FULL
+
+
+SEQUENCE_PARSERS = {"fastq": scan_fastq, "fasta": scan_fasta, "text": scan_text}
+"""They share a signature, although only a FASTA record is ended by the end of the input, which `is_last` tells."""
 
 
 @routine

@@ -24,7 +24,7 @@ class SkippedLines:
     nbytes: int = 0
     first_record: int = 0
     first_cause: str = ""
-    _is_skipping: bool = False
+    is_skipping: bool = False
 
     def describe(self, place: str = "") -> str:
         others = f", at this and {self.stretches - 1:,} more places" if self.stretches > 1 else ""
@@ -37,16 +37,16 @@ class SkippedLines:
         """Like `parsers.scan_fastq`, but it stops only when the spans are full or the chunk is used up."""
         rows = 0
         while rows < spans.shape[2]:
-            if self._is_skipping:
+            if self.is_skipping:
                 start = _RECORD_START.search(data.data, at, stop)
                 resume = start.start() if start else stop if is_last else max(at, stop - _MAX_START_BYTES)
-                self.nbytes, at, self._is_skipping = self.nbytes + resume - at, resume, start is None
+                self.nbytes, at, self.is_skipping = self.nbytes + resume - at, resume, start is None
                 if start is None:
                     return rows, at, UNFINISHED
             # The kernel is compiled for whole tables of spans, so later rows are found apart and copied in.
             room = min(spans.shape[2] - rows, _ROWS_AFTER_DAMAGE)
             found = np.empty((*spans.shape[:2], room), np.int64) if rows else spans
-            count, at, problem = scan_fastq(data, at, stop, found)
+            count, at, problem = scan_fastq(data, at, stop, found, is_last)
             if rows:
                 spans[:, :, rows : rows + count] = found[:, :, :count]
             rows += count
@@ -58,6 +58,6 @@ class SkippedLines:
             if not self.stretches:
                 self.first_record = records_before + rows + 1
                 self.first_cause = "it runs into the next record" if problem == UNFINISHED else CAUSES[problem]
-            self.stretches, self.nbytes, self._is_skipping = self.stretches + 1, self.nbytes + damage - at, True
+            self.stretches, self.nbytes, self.is_skipping = self.stretches + 1, self.nbytes + damage - at, True
             at = damage
         return rows, at, FULL

@@ -30,6 +30,10 @@ class Amplicon:
         if self.length < 1:
             raise ValueError(f"an insert's length must be at least 1, not {self.length}")
 
+    @property
+    def oligo_length(self) -> int:
+        return len(self.left) + self.length + len(self.right)
+
     def reverse_complement(self) -> "Amplicon":
         """The amplicon of the opposite strand."""
         return Amplicon(reverse_complement(self.right), reverse_complement(self.left), self.length)

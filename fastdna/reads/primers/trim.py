@@ -39,15 +39,15 @@ def find_inserts(reads: Sequences, amplicon: Amplicon, *, thorough: bool = False
     The quick pass gives one for each read that has an exact flank, or is trimmed. Where no flank tells the orientation
     it takes the read as it lies; `reverse` gives the opposite of every choice. The thorough pass gives every plausible
     candidate at every place in the read, in both orientations, likeliest first. It is for reads that the quick pass
-    did not decode, and for those that `may_be_chimeric`.
+    did not decode, and for those of `min_chimera_length` or more.
     """
     if thorough:
         return _cut_out(reads.without_qualities(), amplicon, every_cut=True)[0]
     reads.check()
     flanks = compile_flanks(amplicon.left, amplicon.right, amplicon.length)
-    data = np.empty(min(len(reads) * (amplicon.length + flanks.slack + 1), int(reads.lengths.sum())), np.uint8)
+    data = np.empty(min(len(reads) * longest_likely_insert(flanks), int(reads.lengths.sum())), np.uint8)
     found = np.empty((3, len(reads)), np.int64)
-    count = _copy_likeliest(reads.data, reads.starts, reads.lengths, flanks, int(reverse), data, found)
+    count = copy_likeliest(reads.data, reads.starts, reads.lengths, int(reverse), flanks, data, found)
     rows, starts, lengths = found[:, :count]
     return Inserts(Sequences(data, starts, lengths), rows)
 
@@ -67,9 +67,19 @@ def trim_with_directions(reads: Sequences, amplicon: Amplicon) -> tuple[Inserts,
     return Inserts(reads, np.arange(len(reads))), np.zeros(len(reads), bool)
 
 
-def may_be_chimeric(reads: Sequences, amplicon: Amplicon) -> Array:
-    """Which reads are long enough to hold two inserts."""
-    return reads.lengths >= 2 * (amplicon.length - 1) + min(len(amplicon.left), len(amplicon.right))
+def longest_likely_insert(flanks: Flanks) -> int:
+    return flanks.length + flanks.slack + 1
+
+
+def min_chimera_length(amplicon: Amplicon) -> int:
+    """The length from which a read could hold two inserts."""
+    return 2 * (amplicon.length - 1) + min(len(amplicon.left), len(amplicon.right))
+
+
+def max_unoriented_length(amplicon: Amplicon) -> int:
+    """The longest read whose orientation no flank may tell: a trimmed one, unless the flanks are short or symmetric."""
+    tells = max(len(amplicon.left), len(amplicon.right)) >= TELLING and amplicon != amplicon.reverse_complement()
+    return amplicon.length + 1 if tells else min_chimera_length(amplicon)
 
 
 def _cut_out(reads: Sequences, amplicon: Amplicon, every_cut: bool) -> tuple[Inserts, Array]:
@@ -98,8 +108,8 @@ def _fetch_ahead(data: Bytes, starts: Array, lengths: Array, row: int) -> None:
 
 
 @kernel
-def _copy_likeliest(
-    data: Bytes, starts: Array, lengths: Array, flanks: Flanks, reverse: int, target: Bytes, found: Array
+def copy_likeliest(
+    data: Bytes, starts: Array, lengths: Array, reverse: int, flanks: Flanks, target: Bytes, found: Array
 ) -> int:
     """The quick pass. `found` gets a column for each insert: its read, its start in `target`, and its length."""
     count = at = ZERO

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.copies import ReadsDigest
-from fastdna.decoder.scan import ScanResult, ScanTask, scan_batches
+from fastdna.decoder.scan.driver import ScanResult, ScanTask, scan_batches
+from fastdna.decoder.scan.input_digest import ReadsDigest
 from fastdna.decoder.sources import FileSource, ReadSource, shards_of
 from fastdna.decoder.spill import Partitions, StrandSegment
 from fastdna.decoder.stored_reads import ReadSegment

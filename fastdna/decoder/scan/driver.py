@@ -1,21 +1,27 @@
 """The scan: decode each read on its own, and keep the verified strands and the reads that gave none."""
 
+import threading
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from fastdna.decoder.batches import Batch, ReadBatch, ReadOutcome
-from fastdna.decoder.retries import RetryQueue
-from fastdna.decoder.single_read import EDIT_KINDS, BatchResult, decode_batch, decode_likeliest, decode_thoroughly
+from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
+from fastdna.decoder.deliveries.long_reads import in_windows
+from fastdna.decoder.scan.accounting import DecodedReads
+from fastdna.decoder.scan.quick import QuickScanner
+from fastdna.decoder.scan.thorough import decode_batch, decode_thoroughly
+from fastdna.decoder.scan.thorough_queue import ThoroughQueue
 from fastdna.decoder.sources import SHARD_BYTES, FileSource, ReadSource, log_of, shards_of
 from fastdna.decoder.spill import StrandSegment, StrandStore
 from fastdna.decoder.stored_reads import ReadSegment, ReadStore, StoredReads
 from fastdna.decoder.types import PoolSpec
+from fastdna.io.text.chunks import UnparsedText
 from fastdna.kernels.jit import Array
-from fastdna.kernels.threads import map_in_order
+from fastdna.kernels.threads import SharedWork, map_in_order
 from fastdna.pool.repeats import BYTES_PER_STRAND, RepeatCounts
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.monitor import Timings
@@ -25,6 +31,7 @@ from fastdna.runtime.side_by_side import side_by_side
 _BATCHES_PER_THREAD = 6  # the memory of two in flight, and of the candidates of one
 _WAITING_BYTES = 24 << 20  # in each part, the strands and reads that have yet to fill a segment
 _MIN_PART_BYTES = 8 << 20
+_READS_PER_STEP = 1 << 15  # of text, after which strands are stored and progress is shown
 
 
 @dataclass
@@ -44,6 +51,12 @@ class ScanResult:
     is_cut_short: bool = False
     """Whether a fault ended the reading of an input."""
     reads_by_input: Counter[str] = field(default_factory=Counter)
+
+    def add_counts(self, decoded: DecodedReads) -> None:
+        self.tally += decoded.tally
+        self.edits += decoded.edits
+        self.pairs += decoded.pairs
+        self.merged_pairs += decoded.merged_pairs
 
     def add_logs(self, sources: Iterable[ReadSource]) -> None:
         """Take over what the sources noted while they were being read."""
@@ -75,7 +88,7 @@ def scan_sources(sources: Sequence[ReadSource], pool: PoolSpec, executor: Execut
 def scan(task: ScanTask, resources: Resources) -> ScanResult:
     """Each thread takes a part of the input from its bytes to its strands, so that none waits for another.
 
-    If the input has too few parts, such as one gzip file, the threads share the batches of each part.
+    If the input has too few parts, such as one gzip file, the other threads decompress and help with the thorough pass.
     """
     parts = _parts(task.sources)
     threads = _affordable_threads(resources)
@@ -87,26 +100,26 @@ def scan(task: ScanTask, resources: Resources) -> ScanResult:
         task.needs_this_process or sum(sizes) > task.pool.manifest.strands * task.pool.amplicon.length // 2
     ):  # a smaller input has too few repeats
         counted = min(task.pool.manifest.strands, resources.plan.repeat_counts // BYTES_PER_STRAND)
-    storage = _Storage.of(resources, counted)
+    shared = _SharedByParts(resources, counted)
 
     def scan_part(part: list[ReadSource], result: ScanResult) -> Generator[int, None, None]:
         part = [one.one_of(at_once, resources.plan.read_batch) if isinstance(one, FileSource) else one for one in part]
-        batches = (batch for source in part for batch in source.batches() if len(batch))
-        yield from _scan_into(result, batches, storage, resources.monitor.timings, -(-threads // at_once))
+        chunks = (chunk for one in part for chunk in (one.chunks() if isinstance(one, FileSource) else one.batches()))
+        yield from _scan_into(result, chunks, shared, -(-threads // at_once))
         result.add_logs(part)
 
     for reads in side_by_side(list(map(scan_part, parts, results)), at_once):
         resources.monitor.advance("reads scanned", reads)
     whole = _merged(results, task.pool)
-    if repeats := storage.repeats:
-        updates = map_in_order(lambda one: one.updated(repeats.add_support, storage.strands), whole.strands, threads)
+    if repeats := shared.repeats:
+        updates = map_in_order(lambda one: one.updated(repeats.add_support, shared.strands), whole.strands, threads)
         whole.strands = list(updates)
     return whole
 
 
 def scan_batches(batches: Iterable[Batch], pool: PoolSpec | None, resources: Resources) -> ScanResult:
-    result, threads = _empty_result(pool), _affordable_threads(resources)
-    for reads in _scan_into(result, batches, _Storage.of(resources), resources.monitor.timings, threads):
+    result = _empty_result(pool)
+    for reads in _scan_into(result, batches, _SharedByParts(resources), _affordable_threads(resources)):
         resources.monitor.advance("reads scanned", reads)
     return result
 
@@ -121,34 +134,37 @@ def rescan(reads: StoredReads, pool: PoolSpec, executor: Executor) -> tuple[list
 def _rescan_part(task: tuple[StoredReads, PoolSpec], resources: Resources) -> tuple[ScanResult, StoredReads]:
     (reads, pool), monitor = task, resources.monitor
     result, remaining = _empty_result(pool), reads.copy()
-    strands = StrandStore(pool.manifest, _Storage.of(resources).strands)
+    strands = StrandStore(pool.manifest, _SharedByParts(resources).strands)
 
-    def decode(numbered: tuple[ReadBatch, Array]) -> tuple[BatchResult, Array, Array]:
+    def decode(numbered: tuple[ReadBatch, Array]) -> tuple[DecodedReads, Array, Array]:
         decoded, undecoded, rows = decode_batch(numbered[0], pool, monitor.timings)
         return decoded, undecoded.tally(), np.delete(numbered[1], rows)
 
     threads = _affordable_threads(resources)
     for decoded, undecoded_tally, ids in map_in_order(decode, reads.numbered_batches(), threads):
-        monitor.advance("reads scanned", _collect(decoded, result, strands) + int(undecoded_tally.sum()))
+        _collect(decoded, result, strands)
         result.tally += undecoded_tally
+        monitor.advance("reads scanned", int(decoded.tally.sum() + undecoded_tally.sum()))
         remaining.remove(ids)
     result.strands = strands.take()
     return result, remaining
 
 
-class _Storage(NamedTuple):
-    """The memory for a scan's results, which its parts share."""
+class _SharedByParts:
+    """The memory for a scan's results, and each thread's scanner."""
 
-    strands: ScratchStore
-    reads: ScratchStore
-    repeats: RepeatCounts | None
-
-    @classmethod
-    def of(cls, resources: Resources, counted: int = 0) -> "_Storage":
+    def __init__(self, resources: Resources, counted: int = 0) -> None:
         """The repeated reads of the first `counted` strands are counted instead of stored."""
         plan, folder = resources.plan, resources.scratch
-        strands = ScratchStore(folder, plan.strands_beside(counted * BYTES_PER_STRAND))
-        return cls(strands, ScratchStore(folder, plan.undecoded_reads), RepeatCounts(counted) if counted else None)
+        self.strands = ScratchStore(folder, plan.strands_beside(counted * BYTES_PER_STRAND))
+        self.reads = ScratchStore(folder, plan.undecoded_reads)
+        self.repeats, self.timings = RepeatCounts(counted), resources.monitor.timings
+        self._of_thread = threading.local()
+
+    def scanner(self, pool: PoolSpec) -> QuickScanner:
+        if not hasattr(self._of_thread, "scanner"):
+            self._of_thread.scanner = QuickScanner(pool, self.repeats)
+        return self._of_thread.scanner
 
 
 def _affordable_threads(resources: Resources, more_bytes: int = 0) -> int:
@@ -156,54 +172,78 @@ def _affordable_threads(resources: Resources, more_bytes: int = 0) -> int:
 
 
 def _scan_into(
-    result: ScanResult, batches: Iterable[Batch], storage: _Storage, timings: Timings, threads: int
+    result: ScanResult, chunks: Iterable[Batch | UnparsedText], shared: _SharedByParts, threads: int
 ) -> Iterator[int]:
-    """Fill in `result`, and yield the number of reads that each step dealt with."""
-    pool, undecoded = result.pool, ReadStore(storage.reads)
-    batches = timings.timed("read", "reads", batches, len)
+    """Fill in `result`, and yield the number of reads that each step took in."""
+    pool, undecoded, timings = result.pool, ReadStore(shared.reads), shared.timings
+    chunks = timings.timed("read", "reads", chunks, len)
 
-    def keep(batch: ReadBatch) -> int:
+    def keep(batch: ReadBatch) -> None:
         undecoded.add(batch)
-        result.tally += (tally := batch.tally())
-        return int(tally.sum())
+        result.tally += batch.tally()
 
     if pool is None:
-        yield from (keep(batch.merged()) for batch in batches)
-    else:
-        strands, failures = StrandStore(pool.manifest, storage.strands), RetryQueue()
+        for batch in chunks:
+            assert not isinstance(batch, UnparsedText)
+            keep(batch.merged())
+            yield batch.read_count
+        result.undecoded = undecoded.flush()
+        return
 
-        def decode(work: tuple[bool, Batch]) -> tuple[bool, BatchResult, Batch]:
-            is_retry, batch = work
-            return is_retry, *(decode_thoroughly if is_retry else decode_likeliest)(batch, pool, timings)
+    scanner, strands, queue = shared.scanner(pool), StrandStore(pool.manifest, shared.strands), ThoroughQueue()
+    decode = partial(decode_thoroughly, pool=pool, repeats=shared.repeats, timings=timings)
 
-        def first_pass() -> Iterator[tuple[bool, Batch]]:
-            for batch in batches:
-                yield False, batch
-                yield from ((True, group) for group in failures.take())
+    def store_results(everything: bool) -> None:
+        for decoded, rest in thorough.results(wait=everything):
+            with timings.stage("collect", "reads", int(decoded.tally.sum()) + len(rest)):
+                _collect(decoded, result, strands)
+                keep(rest)
 
-        for work in (first_pass(), ((True, group) for group in failures.take(everything=True))):
-            for is_retry, decoded, rest in map_in_order(decode, work, threads):
-                with timings.stage("collect", "reads") as timing:
-                    timing.items = _collect(decoded, result, strands, storage.repeats)
-                    if is_retry:
-                        timing.items += keep(rest.merged())
-                    else:
-                        failures.add(rest)
-                yield timing.items
-        result.strands = strands.take()
-    result.undecoded = undecoded.flush()
+    def decode_queued(everything: bool) -> None:
+        for group in queue.take(everything):
+            thorough.add(group)
+            store_results(everything=False)
+
+    with closing(SharedWork(decode, threads - 1)) as thorough:
+        for reads in _quick_pass(chunks, scanner, queue, timings):
+            _collect(scanner.take_decoded(), result, strands)
+            decode_queued(everything=False)
+            yield reads
+        decode_queued(everything=True)
+        store_results(everything=True)
+    result.strands, result.undecoded = strands.take(), undecoded.flush()
 
 
-def _collect(
-    decoded: BatchResult, result: ScanResult, strands: StrandStore, repeats: RepeatCounts | None = None
-) -> int:
+def _quick_pass(
+    chunks: Iterable[Batch | UnparsedText], scanner: QuickScanner, queue: ThoroughQueue, timings: Timings
+) -> Iterator[int]:
+    """Queue the reads that stay unsettled, in order. Now and then, yield how many more reads have been scanned."""
+    reads = 0
+    for chunk in chunks:
+        with timings.stage("quick pass", "reads") as timing:
+            if isinstance(chunk, UnparsedText):
+                scanner.scan_text(chunk)
+                timing.items, unsettled = len(chunk), scanner.take_unsettled(everything=False)
+            else:
+                rows = scanner.scan_pairs(chunk) if isinstance(chunk, ReadPairBatch) else scanner.scan_reads(chunk)
+                timing.items, unsettled = chunk.read_count, [*scanner.take_unsettled(True), chunk[rows].packed()]
+        for batch in unsettled:
+            for windows in in_windows(batch):
+                queue.add(windows)
+        reads += timing.items
+        if unsettled or reads >= _READS_PER_STEP:
+            yield reads
+            reads = 0
+    for batch in scanner.take_unsettled(everything=True):
+        for windows in in_windows(batch):
+            queue.add(windows)
+    yield reads
+
+
+def _collect(decoded: DecodedReads, result: ScanResult, strands: StrandStore) -> None:
     for records in decoded.records:
-        strands.add(repeats.without_repeats(records) if repeats else records)
-    result.tally += decoded.tally
-    result.edits += decoded.edits
-    result.pairs += decoded.pairs
-    result.merged_pairs += decoded.merged_pairs
-    return int(decoded.tally.sum())
+        strands.add(records)
+    result.add_counts(decoded)
 
 
 def _parts(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:
@@ -224,8 +264,8 @@ def _size(source: ReadSource) -> int:
 
 
 def _empty_result(pool: PoolSpec | None) -> ScanResult:
-    positions = 1 + (pool.amplicon.length if pool else 0)
-    return ScanResult(pool, np.zeros(len(ReadOutcome), np.int64), np.zeros((len(EDIT_KINDS), positions), np.int64))
+    nothing = DecodedReads.none(pool.amplicon.length if pool else 0)
+    return ScanResult(pool, nothing.tally, nothing.edits)
 
 
 def _merged(results: Sequence[ScanResult], pool: PoolSpec | None) -> ScanResult:

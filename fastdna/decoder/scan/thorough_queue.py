@@ -1,4 +1,4 @@
-"""The reads that need a thorough try, gathered from many batches because each try has a fixed cost."""
+"""The reads that need the thorough pass, gathered into large groups because each pass has a fixed cost."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +8,7 @@ from fastdna.decoder.batches import Batch, ReadPairBatch
 _GROUP_BYTES = 1 << 21
 
 
-class RetryQueue:
+class ThoroughQueue:
     def __init__(self) -> None:
         self._groups: list[list[Any]] = []
 

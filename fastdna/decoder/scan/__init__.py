@@ -1,0 +1,1 @@
+"""The scan: one pass that decodes each read on its own."""

@@ -1,0 +1,179 @@
+"""The thorough pass: every plausible insert of a read, and every plausible merge of a pair, with Ns filled in."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from fastdna.codes.base import Status
+from fastdna.decoder.batches import Batch, ReadBatch, ReadOutcome, ReadPairBatch
+from fastdna.decoder.scan.accounting import DECODED, Counts, DecodedReads, account_for
+from fastdna.decoder.scan.quick import QuickScanner
+from fastdna.decoder.types import PoolSpec
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel
+from fastdna.kernels.sequences import Sequences
+from fastdna.pool.repeats import RepeatCounts
+from fastdna.pool.seal import StrandRecords
+from fastdna.pool.strands import verify_inserts
+from fastdna.reads.ambiguous import fill_erasures
+from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES, solve_erasures
+from fastdna.reads.pairs import merge_pairs
+from fastdna.reads.pairs_by_length import overlaps_by_primers
+from fastdna.reads.primers.amplicon import Inserts
+from fastdna.reads.primers.trim import find_inserts
+from fastdna.runtime.monitor import Timings
+
+_MAX_FILLINGS = 64  # three Ns; each filling is another chance for a wrong strand to pass the seal
+_SEAL_BITS_KEPT = 8  # so that all the fillings of one insert together give a wrong strand once in 256 at worst
+# Under these codes, errors almost never turn one codeword into another. So one without the seal is of another pool.
+_STRICT_CODES = ("edit", "gc", "edit-b")
+_REPEAT_REACH = 64  # how many of a read's strands are compared, so that a long chimera costs linear time
+
+
+def decode_thoroughly(
+    batch: Batch, pool: PoolSpec, repeats: RepeatCounts, timings: Timings
+) -> tuple[DecodedReads, ReadBatch]:
+    """For the reads that the quick pass left. Returns those that still give no strand too."""
+    decoder = _BatchDecoder(pool, repeats, timings)
+    if isinstance(batch, ReadPairBatch):
+        undecoded = ReadBatch.concatenate(decoder.decode_pairs(batch.first, batch.second))
+    else:
+        undecoded = _with_concatemers(batch, decoder.decode_every_cut(batch), pool)
+    return decoder.decoded, undecoded
+
+
+def _with_concatemers(batch: ReadBatch, undecoded: Array, pool: PoolSpec) -> ReadBatch:
+    """Without primers, only the strands at a read's ends can be cut out, and assembly must find those in between.
+
+    So a long read is kept even if it gave a strand. It has been counted, and now stands for no read.
+    """
+    amplicon = pool.amplicon
+    is_counted = (batch.reads.lengths >= 2 * amplicon.length) & (not amplicon.left + amplicon.right)
+    is_counted[undecoded] = False
+    if not is_counted.any():
+        return batch[undecoded]
+    kept = ReadBatch.of(batch.reads[is_counted], multiplicity=0)
+    return ReadBatch.concatenate([batch[undecoded], kept])
+
+
+def decode_batch(batch: ReadBatch, pool: PoolSpec, timings: Timings) -> tuple[DecodedReads, ReadBatch, Array]:
+    """Both passes at once. Returns the undecoded reads with their row numbers."""
+    decoder = _BatchDecoder(pool, RepeatCounts(0), timings)
+    undecoded, rows = decoder.decode_reads(batch)
+    return decoder.decoded, undecoded, rows
+
+
+class _BatchDecoder:
+    """Collects the strands and counts of the reads that decode."""
+
+    def __init__(self, pool: PoolSpec, repeats: RepeatCounts, timings: Timings) -> None:
+        self._pool, self._repeats, self._timings = pool, repeats, timings
+        self.decoded = DecodedReads.none(pool.amplicon.length)
+
+    @cached_property
+    def _quick(self) -> QuickScanner:
+        return QuickScanner(self._pool, self._repeats)
+
+    def decode_pairs(self, first: Sequences, second: Sequences) -> list[ReadBatch]:
+        """Join the mates in each plausible way, and then try them alone: they may be no pair, or one may be bad."""
+        is_joined, is_decoded = np.zeros(len(first), bool), np.zeros(len(first), bool)
+        failures: list[tuple[ReadBatch, Array]] = []  # the likeliest join of each pair, and the pair's row
+
+        def try_joining(rows: Array, overlaps: Array | None) -> None:
+            with self._timings.stage("merge pairs", "reads"):
+                sequences, merged = merge_pairs(first[rows], second[rows], overlaps)
+            if len(rows := rows[merged]):
+                whole, failed = self.decode_reads(ReadBatch.of(sequences[merged], multiplicity=2))
+                is_first_join = ~is_joined[rows[failed]]
+                failures.append((whole[is_first_join], rows[failed][is_first_join]))
+                is_joined[rows], is_decoded[np.delete(rows, failed)] = True, True
+
+        try_joining(np.arange(len(first)), None)
+        apart = np.flatnonzero(~is_joined)
+        short, overlaps = overlaps_by_primers(first[apart], second[apart], self._pool.amplicon)
+        for indel in (0, 1, -1):  # a deletion from the molecule lengthens the overlap
+            if (is_open := ~is_decoded[apart[short]]).any():
+                try_joining(apart[short][is_open], overlaps[is_open] + indel)
+        self.decoded.merged_pairs += int(np.count_nonzero(is_joined))
+
+        # Joined mates that are both too short to hold the insert are not worth trying alone.
+        may_span = np.maximum(first.lengths, second.lengths) >= self._pool.amplicon.length - MAX_CROPPED_BASES
+        rows = np.flatnonzero(~is_decoded & (~is_joined | may_span))
+        mates = [self.decode_reads(ReadBatch.of(reads[rows])) for reads in (first, second)]
+        stays_joined = is_joined & ~is_decoded
+        stays_joined[np.delete(rows, np.intersect1d(mates[0][1], mates[1][1]))] = False
+        joined = (whole[stays_joined[places]] for whole, places in failures)
+        return [*joined, *(mate[~stays_joined[rows[places]]] for mate, places in mates)]
+
+    def decode_reads(self, batch: ReadBatch) -> tuple[ReadBatch, Array]:
+        """Both passes. Returns the reads that gave no strand, with their row numbers."""
+        with self._timings.stage("quick pass", "reads", len(batch)):
+            rows = self._quick.scan_reads(batch)
+            self.decoded.add(self._quick.take_decoded())
+        unsettled = batch[rows]
+        rest = self.decode_every_cut(unsettled)
+        return unsettled[rest], rows[rest]
+
+    def decode_every_cut(self, batch: ReadBatch) -> Array:
+        """Try every plausible insert, also with its Ns filled in. Returns the rows that gave no strand."""
+        if len(batch):
+            with self._timings.stage("find inserts", "reads", len(batch)):
+                inserts = find_inserts(batch.reads, self._pool.amplicon, thorough=True)
+            self._attempt(inserts, batch, filled=False)
+            for fill in (partial(fill_erasures, limit=_MAX_FILLINGS), self._solve_erasures):
+                failing = np.flatnonzero(batch.outcomes[inserts.read] <= ReadOutcome.UNSETTLED.value)
+                filled = fill(inserts.sequences[failing])
+                self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), batch, filled=True)
+        return np.flatnonzero(batch.outcomes < DECODED)
+
+    def _solve_erasures(self, inserts: Sequences) -> Inserts:
+        """An insert that is one base short has been tried already, as a deletion."""
+        layout = self._pool.manifest.layout
+        limit = min(max(2 ** (layout.check_bits - _SEAL_BITS_KEPT), 4), MAX_CODEWORDS)
+        return solve_erasures(inserts, layout.code, limit, min_cropped=2)
+
+    def _attempt(self, inserts: Inserts, batch: ReadBatch, filled: bool) -> None:
+        """Verify candidates, and raise each read's outcome to what they show. `filled` ones judge no failure."""
+        manifest, outcomes, read = self._pool.manifest, batch.outcomes, frozen(inserts.read)
+        if not len(read):
+            return
+        with self._timings.stage("inner code", "inserts", len(read)):
+            rows, records, decoded = verify_inserts(inserts.sequences, manifest)
+        if not filled:
+            outcomes[read] = np.maximum(outcomes[read], ReadOutcome.UNSETTLED.value)
+            if manifest.layout.code_name in _STRICT_CODES:
+                outcomes[read[decoded.status == Status.CLEAN.value]] = ReadOutcome.OTHER_POOL.value
+        count = _drop_repeats(rows, records, read, decoded.status)
+        rows, records, counts = rows[:count], records[:count], (self.decoded.tally, self.decoded.edits)
+        _account(
+            rows, read, decoded.status, decoded.position, filled, frozen(batch.multiplicity), outcomes, records, counts
+        )
+        self.decoded.records.append(self._repeats.without_repeats(records))
+
+
+@kernel
+def _drop_repeats(rows: Array, records: StrandRecords, read: Array, status: Bytes) -> int:
+    """Keep a strand once for each read, by its cleanest candidate. Returns how many of the first rows are kept."""
+    count = 0
+    for i in range(len(rows)):
+        place = count
+        for earlier in range(count - 1, max(count - _REPEAT_REACH, 0) - 1, -1):
+            if read[rows[earlier]] != read[rows[i]]:
+                break
+            if records[earlier, 0] == records[i, 0]:
+                place = earlier
+        if place == count or status[rows[i]] < status[rows[place]]:
+            rows[place] = rows[i]
+            for word in range(records.shape[1]):
+                records[place, word] = records[i, word]
+        count += place == count
+    return count
+
+
+@kernel
+def _account(
+    rows: Array, read: Array, status: Bytes, position: Array, filled: bool, multiplicity: Bytes,
+    outcomes: Bytes, records: StrandRecords, counts: Counts,
+) -> None:  # fmt: skip
+    for i in range(len(rows)):
+        row = np.uint64(rows[i])
+        records[i, 0] |= account_for(read[row], status[row], position[row], filled, multiplicity, outcomes, counts)
