@@ -23,11 +23,25 @@ _BASELINES = {"x86_64": "SSE2", "aarch64": "NEON", "arm64": "NEON"}
 
 
 class Timing(NamedTuple):
-    """Seconds on the clock for one call."""
+    """Seconds on the clock for one call, in each round."""
 
-    median: float
-    fastest: float
-    slowest: float
+    rounds: list[float]
+
+    @property
+    def median(self) -> float:
+        return median(self.rounds)
+
+    @property
+    def fastest(self) -> float:
+        return min(self.rounds)
+
+    @property
+    def slowest(self) -> float:
+        return max(self.rounds)
+
+    def ratio_to(self, other: "Timing") -> float:
+        """The median of the rounds' ratios, which a machine that changes its pace disturbs least."""
+        return median(own / others for own, others in zip(self.rounds, other.rounds, strict=True))
 
 
 def time_calls(calls: dict[str, Call], repeats: int) -> dict[str, Timing]:
@@ -39,7 +53,7 @@ def time_calls(calls: dict[str, Call], repeats: int) -> dict[str, Timing]:
             while sum(seconds) < _MIN_SAMPLE_SECONDS and len(seconds) < _MAX_CALLS_PER_SAMPLE:
                 seconds.append(_seconds(name, call))
             samples[name].append(median(seconds))
-    return {name: Timing(median(times[1:]), min(times[1:]), max(times[1:])) for name, times in samples.items()}
+    return {name: Timing(times[1:]) for name, times in samples.items()}
 
 
 def _seconds(name: str, call: Call) -> float:

@@ -67,8 +67,8 @@ def measure_job(job: Job, threads: list[int], repeats: int) -> Iterator[Report]:
             "cpu_seconds": process,
             "baseline": job.baseline.name,
             "baseline_seconds": least.median,
-            "ratio_to_baseline": timing.median / least.median,
-            "speed_up": timings[0].median / timing.median,
+            "ratio_to_baseline": timing.ratio_to(least),
+            "speed_up": timings[0].ratio_to(timing),
             "serial_share": serial_share,
             "max_speed_up": 1 / serial_share if serial_share else None,
         }

@@ -4,8 +4,9 @@ This counts a pool's reads without decoding them. It also leaves a small remaind
 """
 
 import logging
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -44,6 +45,8 @@ class AttributionTask:
     reads: StoredReads
     usual_amplicon: Amplicon | None = None
     """Given if the reads are few and show no sign of another pool, so that a check of a sample may be enough."""
+    failure_share: float = 1
+    """These reads per read of the pool that decoded."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,8 @@ def attribute(pool: FoundPool, inventory: PoolInventory, request: DecodeRequest)
         is_clean = pool.blocks.complete and tally.sum() <= _MAX_CLEAN_RUN_FAILURES * pool.counted_reads
         wants_others = request.all_pools or request.pool_id not in (None, pool.manifest.pool_id)
         amplicon = pool.spec.amplicon if is_clean and not has_foreign_codewords and not wants_others else None
-        found = inventory.executor.run(attribute_reads, AttributionTask(pool.blocks.strands(), reads, amplicon))
+        task = AttributionTask(pool.blocks.strands(), reads, amplicon, tally.sum() / max(pool.counted_reads, 1))
+        found = inventory.executor.run(attribute_reads, task)
         pool.share_of_unexplained = found.share_of_remaining
     found = found or Attribution(reads, np.zeros_like(tally))
     inventory.add_attributed(pool, found.remaining, found.tally)
@@ -78,7 +82,7 @@ def attribute_reads(task: AttributionTask, resources: Resources) -> Attribution:
     with resources.monitor.timings.stage("attribute reads", "reads", len(task.reads)):
         if found := _by_amplicon(task, threads) or _by_kmers(task, resources.plan.strand_index, threads):
             return found
-        matches, expected = _sample_matches(task.strands, task.reads, None, threads)
+        matches, expected = _sample_matches(task.strands, task.reads, None, _EXPECTED_MATCHES, threads)
         return Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64), min(1, matches / expected))
 
 
@@ -95,31 +99,37 @@ def _by_kmers(task: AttributionTask, memory: int, threads: int) -> Attribution |
 
 
 def _by_amplicon(task: AttributionTask, threads: int) -> Attribution | None:
-    """Take every read with the pool's primers and length, if a sample shows that nearly all of those are its own."""
+    """Take every read with the pool's length, if a sample shows that nearly all of those are its own."""
     strands, amplicon = task.strands, task.usual_amplicon
     if amplicon is None or len(strands.partitions) < _MIN_PARTITIONS:
         return None
 
     def fits(reads: Sequences) -> Array:
-        return length_excess(reads, amplicon) <= _MAX_LENGTH_EXCESS
+        has_length = abs(reads.lengths - amplicon.oligo_length) <= _MAX_LENGTH_EXCESS
+        has_length[~has_length] = length_excess(reads[~has_length], amplicon) <= _MAX_LENGTH_EXCESS  # which must trim
+        return has_length
 
     result = _take(fits, Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64)), threads)
-    matches, expected = _sample_matches(strands, task.reads - result.remaining, amplicon, threads)
+    # The fewer reads fail, the larger the part of them that a pool with 1% of all reads would be.
+    wanted = _EXPECTED_MATCHES * max(task.failure_share / _MAX_CLEAN_RUN_FAILURES, 0.5) ** 2
+    matches, expected = _sample_matches(strands, task.reads - result.remaining, amplicon, wanted, threads)
     return result if matches >= min(_MIN_OWN_SHARE * expected, expected - 3 * expected**0.5) else None
 
 
 def _sample_matches(
-    strands: PoolStrands, reads: StoredReads, amplicon: Amplicon | None, threads: int
+    strands: PoolStrands, reads: StoredReads, amplicon: Amplicon | None, wanted: float, threads: int
 ) -> tuple[int, float]:
-    """How many of a sample of the reads match one partition's strands, and how many would if all were of the pool.
+    """How many of a sample of the reads match some of the strands, and how many would if all were of the pool.
 
-    Errors do not depend on the address, so the partition has its share of the reads. Given the `amplicon`, the reads
-    are known to have few errors, and only their starts are compared.
+    The second is about `wanted`. Errors do not depend on the address, so those strands have their share of the reads.
+    Given the `amplicon`, the reads are known to have few errors, and only their starts are compared.
     """
-    partition = strands.seen_partitions[0]
-    indexed_share = len(strands.partitions.addresses(partition)) / strands.manifest.strands
-    index = _index(strands, [partition], round(indexed_share * _likely_insert_count(strands)))
-    stride = max(1, int(len(reads) / min(_EXPECTED_MATCHES / indexed_share, _MAX_SAMPLED_READS)))
+    partition, total = strands.seen_partitions[0], strands.manifest.strands
+    # A strand costs about as much to index as a read to look up, so the two are kept equal where the reads allow.
+    count = math.ceil(max((wanted * total) ** 0.5, wanted * total / max(min(len(reads), _MAX_SAMPLED_READS), 1)))
+    indexed_share = len(strands.partitions.addresses(partition)[:count]) / total
+    index = _index(strands, [partition], round(indexed_share * _likely_insert_count(strands)), count)
+    stride = max(1, int(len(reads) / min(wanted / indexed_share, _MAX_SAMPLED_READS)))
     samples = (batch.reads[::stride] for batch in reads.batches())
     if amplicon is not None:
         compared = max(len(amplicon.left), len(amplicon.right)) + (_COMPARED_TILES + 1) * index.k
@@ -134,10 +144,10 @@ def _likely_insert_count(strands: PoolStrands) -> int:
     return strands.recovered + LIKELY_TRIES * (unread + manifest.manifest_strands)
 
 
-def _index(strands: PoolStrands, partitions: Sequence[int], inserts: int) -> StrandIndex:
+def _index(strands: PoolStrands, partitions: Sequence[int], inserts: int, count: int | None = None) -> StrandIndex:
     """One thread fills it, so that the counts of reads do not depend on the order in which threads finish."""
     index = StrandIndex(inserts, strands.manifest.layout.insert_length)
-    for matrix in chain(*map(strands.likely_inserts, partitions), strands.likely_manifest_inserts()):
+    for matrix in chain(*(strands.likely_inserts(one, count) for one in partitions), strands.likely_manifest_inserts()):
         index.add(matrix)
     return index
 
@@ -146,7 +156,7 @@ def _take(is_own: Callable[[Sequences], Array], earlier: Attribution, threads: i
     def look(numbered: tuple[ReadBatch, Array]) -> tuple[Array, Array]:
         batch, ids = numbered
         own = is_own(batch.reads)
-        return ids[own], batch[own].tally()
+        return ids[own], replace(batch, multiplicity=batch.multiplicity * own).tally()
 
     remaining, tally = earlier.remaining.copy(), earlier.tally.copy()
     for ids, counts in map_in_order(look, earlier.remaining.numbered_batches(), threads):

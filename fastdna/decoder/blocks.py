@@ -1,7 +1,7 @@
 """From strands to blocks: count the votes for each address, and run the outer code where there are enough strands."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +49,8 @@ class BlockDecoder:
         self.manifest, self.partitions, self._executor = manifest, Partitions(manifest), executor
         self.present, self.wrong, self._goals = np.zeros((3, manifest.layout.blocks), np.int64)
         self.decoded = np.zeros(manifest.layout.blocks, bool)
+        self.on_verified: Callable[[int, Blob], None] = lambda number, block: None
+        """Called once for each block, with its number and its stored bytes."""
         self._segments: list[StrandSegment] = []
         self._verified: dict[int, Blob] = {}
         self._results: dict[int, PartitionResult] = {}
@@ -167,6 +169,8 @@ class BlockDecoder:
         self.present[blocks], self.wrong[blocks] = result.present, result.wrong
         self.decoded[list(result.verified)] = True
         self._verified |= result.verified
+        for number, block in result.verified.items():
+            self.on_verified(number, block)
         self._results[partition] = result
         self._changed.discard(partition)
         self._seen.pop(partition, None)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fastdna.decoder.diagnosis import explain_no_choice, explain_shortfall, warnings_of
+from fastdna.decoder.early_output import EarlyOutput
 from fastdna.decoder.library.restore import RestoredLibrary
 from fastdna.decoder.library.summary import describe_restored, explain_failure, missing_warning
 from fastdna.decoder.pipeline import decode_pools
@@ -18,11 +19,16 @@ from fastdna.runtime.report import JobContext
 
 
 def decode_and_report(
-    inputs: OpenedInputs, request: DecodeRequest, executor: Executor, job: JobContext, work: Any = None
+    inputs: OpenedInputs,
+    request: DecodeRequest,
+    executor: Executor,
+    job: JobContext,
+    work: Any = None,
+    early_output: EarlyOutput | None = None,
 ) -> DecodeResult:
     """Run the pipeline and fill in the report. Raises unless a pool was chosen."""
     job.report.update(describe_inputs(inputs))
-    result = decode_pools(inputs.sources, request, executor, work)
+    result = decode_pools(inputs.sources, request, executor, work, early_output)
     report_result(result, inputs, request, job, with_work=work is not None)
     return result
 

@@ -31,7 +31,7 @@ USUAL_KERNELS = (
     "reads.reconstruction.beam_search._merge_clusters",
     "reads.reconstruction.error_model._count_events",
     "pool.repeats.count_repeats",
-    "decoder.scan.quick._scan_rows",
+    "decoder.scan.quick.scan_rows",
     "decoder.scan.thorough._drop_repeats",
     "decoder.scan.thorough._account",
     "reads.erasures._find_incomplete",

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -20,7 +21,7 @@ class DecodedContent:
     """The stored bytes of a complete pool, block by block."""
 
     manifest: Manifest
-    blocks: list[Blob]
+    blocks: Iterable[Blob]
 
     @classmethod
     def of(cls, strands: PoolStrands) -> "DecodedContent":
@@ -99,7 +100,7 @@ def unpack_anew(archive: BinaryIO, folder: Path) -> None:
 class _BlockReader:
     """The blocks as one stream. A read stops short at the end of a block, as one from a pipe may."""
 
-    def __init__(self, blocks: list[Blob]) -> None:
+    def __init__(self, blocks: Iterable[Blob]) -> None:
         self._blocks, self._rest = (block.read().data for block in blocks if block.nbytes), memoryview(b"")
 
     def read(self, size: int) -> bytes:

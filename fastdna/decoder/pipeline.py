@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from fastdna.decoder.attribution import attribute
+from fastdna.decoder.early_output import EarlyOutput
 from fastdna.decoder.first_scan import scan_for, scan_input
 from fastdna.decoder.identify.further import look_for_any_pool, look_for_clean_pool
 from fastdna.decoder.identify.own_primers import check_primers
@@ -22,10 +23,16 @@ _CLEAR_LEAD = 0.6  # of all the reads
 
 
 def decode_pools(
-    sources: Sequence[ReadSource], request: DecodeRequest, executor: Executor, work: Location | None = None
+    sources: Sequence[ReadSource],
+    request: DecodeRequest,
+    executor: Executor,
+    work: Location | None = None,
+    early_output: EarlyOutput | None = None,
 ) -> DecodeResult:
     """Find every pool in the reads, choose among them, and recover the chosen ones as far as the reads allow."""
     result = scan_input(sources, request, executor, work)
+    if early_output and result.inventory.pools:
+        early_output.follow(next(iter(result.inventory.pools.values())).blocks)
     find_and_attribute(result, request)
     recover_clear_leader(result, request)
     find_other_pools(result, request)

@@ -50,28 +50,33 @@ class PoolStrands:
         """The true payload of every strand of a verified block, parity included."""
         return build_block(self.manifest, block, self.verified[block].read().tobytes())
 
-    def read_inserts(self, partition: int) -> tuple[Array, Bytes]:
-        """The addresses of the data and parity strands that were read, and their inserts as they were synthesised."""
-        addresses = self.partitions.addresses(partition)
+    def read_inserts(self, partition: int, count: int | None = None) -> tuple[Array, Bytes]:
+        """The addresses of the data and parity strands that were read, and their inserts as they were synthesised.
+
+        Given `count`, only so many of the partition's first addresses are looked at.
+        """
+        addresses = self.partitions.addresses(partition)[:count]
         latest = np.zeros((len(addresses), self.manifest.sealer.record_words), np.uint64)
+        as_rows = f"V{8 * latest.shape[1]}"  # one item per row is several times faster to scatter
         for segment in self.segments:
             records = segment.read(partition)
-            as_rows = f"V{8 * records.shape[1]}"  # one item per row is several times faster to scatter
-            latest.view(as_rows)[addresses_of(records) - addresses.start, 0] = records.view(as_rows)[:, 0]
+            places = addresses_of(records) - addresses.start
+            is_wanted = places < len(addresses)
+            latest.view(as_rows)[places[is_wanted], 0] = records.view(as_rows)[is_wanted, 0]
         records = latest[np.flatnonzero(latest[: self.manifest.layout.addresses - addresses.start, 0])]
         return addresses_of(records), rebuild_inserts(records, addresses_of(records), self.manifest)
 
-    def likely_inserts(self, partition: int) -> Iterator[Bytes]:
+    def likely_inserts(self, partition: int, count: int | None = None) -> Iterator[Bytes]:
         """The inserts that were read, and those that the unread strands of verified blocks are likely to have."""
-        read, inserts = self.read_inserts(partition)
+        read, inserts = self.read_inserts(partition, count)
         yield inserts
-        first, code = self.partitions.addresses(partition).start, self.manifest.layout.code
-        is_unread = np.ones(len(self.partitions.addresses(partition)), bool)
-        is_unread[read - first] = False
+        addresses, code = self.partitions.addresses(partition)[:count], self.manifest.layout.code
+        is_unread = np.ones(len(addresses), bool)
+        is_unread[read - addresses.start] = False
         for block, rows in self.block_rows(partition):
             if block in self.verified and len(unread := np.flatnonzero(is_unread[rows])):
-                payloads, addresses = self.verified_payloads(block)[unread], first + rows.start + unread
-                yield from inserts_of_first_tries(payloads, addresses, self.manifest.sealer, code, LIKELY_TRIES)
+                payloads, own = self.verified_payloads(block)[unread], addresses.start + rows.start + unread
+                yield from inserts_of_first_tries(payloads, own, self.manifest.sealer, code, LIKELY_TRIES)
 
     def likely_manifest_inserts(self) -> Iterator[Bytes]:
         code, indices = self.manifest.layout.code, np.arange(self.manifest.manifest_strands)

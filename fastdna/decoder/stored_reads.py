@@ -94,7 +94,15 @@ class StoredReads:
     def remove(self, ids: Array) -> None:
         """Remove reads in place. Call it only on a copy of your own."""
         places = ids - self.first_id
-        np.bitwise_and.at(self.selected, places >> 3, ~(1 << (places & 7)).astype(np.uint8))
+        if not len(places):
+            return
+        first, stop = int(places.min()) >> 3, (int(places.max()) >> 3) + 1
+        if stop - first > 8 * len(places):  # they lie far apart
+            np.bitwise_and.at(self.selected, places >> 3, ~(1 << (places & 7)).astype(np.uint8))
+            return
+        stays = np.ones(8 * (stop - first), bool)
+        stays[places - 8 * first] = False
+        self.selected[first:stop] &= np.packbits(stays, bitorder="little")
 
     def numbered_batches(self) -> Iterator[tuple[ReadBatch, Array]]:
         """Each batch with the ids of its rows."""

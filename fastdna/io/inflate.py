@@ -73,7 +73,7 @@ def _pieces(file: _Input, buffers: BufferPool, limit_after: Callable[[int], int]
             reader.readinto(room.content)
         except EOFError:
             damage = cut_short(GZIP)
-        except (OSError, isal_zlib.error) as error:
+        except (OSError, isal_zlib.error) as error:  # type: ignore[misc]
             damage = corrupt(GZIP, error)
         except MalformedInputError as error:
             damage = error

@@ -57,9 +57,8 @@ def read_named_batches(
     source: Source, *, column: str | None = None, batch_bytes: int = BATCH_BYTES, options: ReadOptions = STRICT
 ) -> Generator[NamedReads, None, None]:
     """Like `read_batches`, with the names of the reads unless the file is Parquet or Arrow."""
-    with closing(
-        _read(source, column, batch_bytes, options, True, _named_reads, _from_table(source, column))
-    ) as batches:
+    from_table = _from_table(source, column)
+    with closing(_read(source, column, batch_bytes, options, True, _named_reads, from_table)) as batches:
         yield from filter(len, batches)
 
 
@@ -168,6 +167,6 @@ def _record_reads(records: ParsedChunk, detected: DetectedFormat) -> Sequences:
     reads = records.field(detected.wanted)
     if "quality" in detected.columns:
         scores = records.field(detected.columns.index("quality"))
-        if np.array_equal(scores.lengths, reads.lengths):
+        if detected.format == "fastq" or np.array_equal(scores.lengths, reads.lengths):  # its parser has checked
             return Sequences(reads.data, reads.starts, reads.lengths, scores.starts)
     return reads

@@ -129,6 +129,14 @@ class Stream:
             raise self.damage
         return data
 
+    def unread_range(self) -> tuple[int, int, int] | None:
+        """If these are the bytes of a local file as they stand: its descriptor, and where the rest starts and stops."""
+        with suppress(OSError):
+            if type(self.file) is io.FileIO and not self.damage and self.file.seekable():
+                descriptor, position = self.file.fileno(), self.file.tell()
+                return descriptor, position - len(self._held), min(position + self._left, os.fstat(descriptor).st_size)
+        return None
+
     def confine(self, start: int, stop: int) -> None:
         """Go on with this range of the file alone."""
         if self.file is None:

@@ -7,10 +7,11 @@ from typing import Any
 
 from fastdna.decoder.conclusion import conclude, conclude_library, decode_and_report, report_result
 from fastdna.decoder.counts import write_counts
+from fastdna.decoder.early_output import EarlyOutput
 from fastdna.decoder.first_run import compiling_for_decode
 from fastdna.decoder.library.restore import restore_library
 from fastdna.decoder.partial import partial_names, salvage_names
-from fastdna.decoder.restore import restore_all, restore_pool
+from fastdna.decoder.restore import Restored, restore_all, restore_pool
 from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.scan.checkpoint import open_work
 from fastdna.decoder.sources import OpenedInputs, open_reads
@@ -94,6 +95,7 @@ def decode(
             open_executor(threads, memory, tmp, scheduler, job.monitor) as executor,
             open_work(work) as work_folder,
             compiling_for_decode(executor.resources),
+            closing(EarlyOutput(output, force, executor)) as early_output,
         ):
             if work is not None and not executor.reaches(work):
                 raise UsageError("on a cluster with --tmp in a store, --work must be in a store too")
@@ -101,7 +103,8 @@ def decode(
                 inputs, result = _decode_live(reads, mates, watch, request, executor, job)
             else:
                 inputs = open_reads(reads, mates, executor.resources)
-                result = decode_and_report(inputs, request, executor, job, work_folder)
+                guess = None if all or only else early_output
+                result = decode_and_report(inputs, request, executor, job, work_folder, guess)
             if counts is not None:
                 write_counts([one.blocks.strands() for one in result.chosen], counts, force, executor)
             if result.library_choice is not None:
@@ -111,7 +114,11 @@ def decode(
             if all:
                 restored = restore_all(result.chosen, output, partial, force, executor)
             else:
-                restored = [restore_pool(result.chosen[0], output, partial, force, executor, request.only)]
+                chosen = result.chosen[0]
+                if sha256 := early_output.finish(chosen.blocks):
+                    restored = [Restored(sha256)]
+                else:
+                    restored = [restore_pool(chosen, output, partial, force, executor, request.only)]
                 if restored[0].sha256 and exists(stale := partial_names(output)[0]):
                     job.warn(f"{stale} is from an earlier try, and is no longer needed")
             conclude(result, restored, request, inputs, job)

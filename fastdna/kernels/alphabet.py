@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from fastdna.kernels.intrinsics import BYTE_VECTOR, VECTOR_BYTES, load_vector, spread_bits, store_vector
 from fastdna.kernels.jit import Bytes, frozen, routine, step
 from fastdna.kernels.sequences import reverse_complement
+from fastdna.kernels.shuffles import look_up
 from fastdna.kernels.vectors import Vector, top_bits, where
 
 BASES_OF = {
@@ -32,6 +33,9 @@ NO_BASE = 4
 BASE_NUMBERS = frozen(np.array(["ACGT".find(chr(letter)) % (NO_BASE + 1) for letter in AS_DNA]), np.uint8)
 """For each byte, 0 to 3 if it is A, C, G or T in either case, and otherwise NO_BASE."""
 _OPPOSITE = frozen(np.array([ord(reverse_complement(chr(byte))) if byte < 128 else byte for byte in AS_DNA]), np.uint8)
+_NIBBLES = [next((letter for letter in b"ACGTU" if letter & 15 == nibble), nibble ^ 1) for nibble in range(16)] * 2
+_BY_NIBBLE = frozen(np.concatenate([_NIBBLES, AS_DNA[_NIBBLES], _OPPOSITE[_NIBBLES]]), np.uint8)
+"""The low four bits tell A, C, G, T and U apart. Three vectors give the letter, its base, and the opposite base."""
 
 
 @intrinsic
@@ -55,21 +59,30 @@ def is_base(letters: Vector) -> Vector:
 
 
 @step
+def are_bases(data: Bytes, start: int, count: int) -> bool:
+    """Whether these letters are surely all bases. Fewer than a vector of them are not looked at."""
+    plain = ALL_LANES * np.uint64(count >= VECTOR_BYTES)
+    for stride in range(0, count * (count >= VECTOR_BYTES), VECTOR_BYTES):
+        plain &= top_bits(is_base(as_dna(load_vector(data, start + min(stride, count - VECTOR_BYTES)))))
+    return plain == ALL_LANES
+
+
+@step
 def copy_oriented(source: Bytes, start: int, count: int, target: Bytes, at: int, bases: bool, orientation: int) -> None:
     """Copy bases as DNA, or qualities as they are. Orientation 1 gives the opposite strand, without a branch."""
     if count >= VECTOR_BYTES:
-        last, plain = count - VECTOR_BYTES, ALL_LANES
-        reverse = spread_bits(np.uint64(-orientation))
+        last, reverse = count - VECTOR_BYTES, spread_bits(np.uint64(-orientation))
+        expected, oriented = load_vector(_BY_NIBBLE, 0), load_vector(_BY_NIBBLE, VECTOR_BYTES * (1 + orientation))
+        strays = reverse & 0
         for stride in range(0, count, VECTOR_BYTES):
             i = min(stride, last)
             letters = load_vector(source, start + i + orientation * (last - 2 * i))
             letters = where(reverse, _reversed(letters), letters)
             if bases:
-                letters = as_dna(letters)
-                plain &= top_bits(is_base(letters))
-                letters ^= where((letters & 2) == 0, A ^ T, C ^ G) & reverse
+                strays |= look_up(expected, letters & 15) ^ letters
+                letters = look_up(oriented, letters & 15)
             store_vector(target, at + i, letters)
-        if plain == ALL_LANES:
+        if top_bits(strays & UPPER_CASE == 0) == ALL_LANES:
             return
     _copy_letters(source, start, count, target, at, bases, orientation)
 

@@ -47,6 +47,8 @@ def routine(function: Function) -> Function:
 
 def frozen(array: Array, dtype: Any = None) -> Array:
     """A contiguous read-only view (or copy) of a kernel's input. Any other layout would compile separately."""
-    view = np.ascontiguousarray(array, dtype).view()
-    view.flags.writeable = False
+    view = np.ascontiguousarray(array, dtype)
+    if view.flags.writeable:
+        view = view.view()
+        view.setflags(write=False)
     return view

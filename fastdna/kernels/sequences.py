@@ -29,10 +29,10 @@ class Sequences:
     quality_starts: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "data", frozen(self.data, np.uint8))
-        for name in ("starts", "lengths", "quality_starts"):
-            if (values := getattr(self, name)) is not None:
-                object.__setattr__(self, name, frozen(values, np.int64))
+        fields = vars(self)
+        for name, values in fields.items():
+            if values is not None:
+                fields[name] = frozen(values, np.uint8 if name == "data" else np.int64)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sequences, (self.data, self.starts, self.lengths, self.quality_starts)  # unpickled arrays need freezing

@@ -1,4 +1,4 @@
-"""The byte shuffles behind vector multiplication in GF(2^16)."""
+"""Shuffles of bytes, and tables that are looked up by them, as in multiplication in GF(2^16)."""
 
 from typing import Any
 

@@ -91,7 +91,7 @@ class SharedWork(Generic[Item, Result]):
         if sum(not future.done() for future in self._pending) < 2 * self._helpers:
             self._pending.append(self._pool.submit(self._work, item))
         else:
-            self._pending.append(future := Future())
+            self._pending.append(future := Future[Result]())
             future.set_result(self._work(item))
 
     def results(self, wait: bool) -> Iterator[Result]:

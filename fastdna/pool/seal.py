@@ -204,9 +204,8 @@ def _unseal_tile(stages: Plane, fields: SealFields) -> tuple[WideLanes, WideLane
 
     digest = _mix(_mix(key) ^ address)
     for i in range(words):
-        word = (load_wide(nth_stage(stages, i)) ^ _payload_mask(address_mask, address, i)) & _word_mask(
-            payload_bytes, i
-        )
+        word = load_wide(nth_stage(stages, i)) ^ _payload_mask(address_mask, address, i)
+        word &= _word_mask(payload_bytes, i)
         store_wide(nth_stage(stages, i), word)
         digest = _mix(digest ^ word)
     return address, (seal - digest) * _GOLDEN_INVERSE & _low_bits(seal_bits)  # seal = digest + try x GOLDEN
@@ -232,5 +231,5 @@ def unseal_rows(messages: Bytes, chosen: Array, records: StrandRecords, rows: Ar
             rows[place], records[place, 0] = tile_rows[lane], staged_row(nth_stage(stages, words), lane)
             for i in range(words):
                 records[place, 1 + i] = staged_row(nth_stage(stages, i), lane)
-            count += np.int64(passes >> np.uint64(lane) & np.uint64(1))
+            count += passes >> np.uint64(lane) & np.uint64(1) != 0
     return count

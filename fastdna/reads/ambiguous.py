@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from fastdna.kernels.alphabet import ALL_LANES, AS_DNA, BASES_OF, as_dna, is_base
-from fastdna.kernels.intrinsics import VECTOR_BYTES, load_vector
+from fastdna.kernels.alphabet import AS_DNA, BASES_OF, are_bases
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
-from fastdna.kernels.vectors import top_bits
 from fastdna.reads.primers.amplicon import Inserts
 
 _OPTIONS = [BASES_OF.get(chr(letter), "ACGT") for letter in AS_DNA]  # any other byte says as little as N
@@ -34,11 +32,10 @@ def fill_erasures(inserts: Sequences, limit: int) -> Inserts:
 def _count_ways(data: Bytes, starts: Array, lengths: Array, limit: int, ways: Array) -> None:
     """Zero stands for nothing to fill, and for too many ways."""
     for row in range(len(starts)):
-        start, end, product = starts[row], starts[row] + lengths[row], 1
-        while start + VECTOR_BYTES <= end and top_bits(is_base(as_dna(load_vector(data, start)))) == ALL_LANES:
-            start += VECTOR_BYTES
-        for at in range(start, end):
-            product = min(product * _COUNTS[data[at]], limit + 1)
+        product = 1
+        if not are_bases(data, starts[row], lengths[row]):
+            for at in range(starts[row], starts[row] + lengths[row]):
+                product = min(product * _COUNTS[data[at]], limit + 1)
         ways[row] = product if 1 < product <= limit else 0
 
 

@@ -7,11 +7,10 @@ ways of filling k unknown bits of a plane are tested without building a strand, 
 import numpy as np
 
 from fastdna.codes.base import Code, Status
-from fastdna.kernels.alphabet import ALL_LANES, AS_DNA, BASES_OF, as_dna, is_base
-from fastdna.kernels.intrinsics import VECTOR_BYTES, load_vector, trailing_zeros
+from fastdna.kernels.alphabet import AS_DNA, BASES_OF, are_bases
+from fastdna.kernels.intrinsics import trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 from fastdna.kernels.sequences import Sequences
-from fastdna.kernels.vectors import top_bits
 from fastdna.reads.primers.amplicon import Inserts
 
 MAX_UNKNOWN_BASES = 8
@@ -77,8 +76,7 @@ def _find_incomplete(
         if not 0 <= cropped <= max_cropped:
             continue
         if cropped < min_cropped:
-            while at + VECTOR_BYTES <= end and top_bits(is_base(as_dna(load_vector(data, at)))) == ALL_LANES:
-                at += VECTOR_BYTES
+            at = end if are_bases(data, at, lengths[row]) else at
             while at < end and _is_known(_ALLOWED[data[at]]):
                 at += 1
         rows[count] = row

@@ -22,6 +22,7 @@ _ENOUGH, _CERTAIN = 22, 64
 _SEED, _MAX_GAP = 8, 3
 _WORST, _UNKNOWN = ord("!") + 2, ord("I")
 _FIRST, _SECOND, _FIRST_QUALITY, _SECOND_QUALITY = range(4)  # the rows of the scratch space
+_GLANCED_LINKS = 100  # where a tenth of all links overlap, these miss them once in 40,000 times
 _ONE = np.uint64(1)
 _LETTER_N = ord("N")
 
@@ -74,7 +75,9 @@ def as_mates(first: Sequences, second: Sequences) -> tuple[tuple[Mate, Mate], bo
 
 def looks_interleaved(sample: Sequences) -> bool:
     """Whether most reads are followed or preceded by their mates, judged by overlap."""
-    if len(sample) < 2:
+    # A search that finds no overlap is slow, so most files are judged by a few links from all over the sample.
+    rows = np.arange(len(sample) - 1)[:: len(sample) // _GLANCED_LINKS | 1]
+    if not merge_pairs(sample[rows], sample[rows + 1]).merged.any():
         return False
     links = merge_pairs(sample[:-1], sample[1:]).merged
     # Single reads sorted by strand overlap their neighbours too, but those links come in chains.

@@ -7,7 +7,7 @@ from fastdna.runtime.memory import MemoryPlan
 
 
 def test_every_read_is_retried_once_in_order_and_in_groups_of_bounded_size():
-    queue, reads = ThoroughQueue(), []
+    queue, reads = ThoroughQueue(2 << 20), []
     for count in (0, 1, 30, 900, 0, 2500, 7, 9000, 1, 1500, 1500, 3):
         batch = [f"{len(reads) + row:01000}" for row in range(count)]
         queue.add(ReadBatch.of(Sequences.from_strings(batch)))

@@ -142,7 +142,7 @@ def test_a_signal_while_waiting_for_a_pipe(here, before, tmp_path, number, statu
     ("module", "step", "job"),
     [
         (oligos, "build_block", lambda: fastdna.encode("pool.bin", "out.txt", force=True, threads=2)),
-        (quick, "_scan_rows", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
+        (quick, "scan_rows", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
         (blocks, "recover_block", lambda: fastdna.decode("pool.parquet", "out.txt", force=True, threads=2)),
     ],
 )

@@ -5,7 +5,7 @@ them.
 """
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fastdna.codes.base import Code, Status
 from fastdna.decoder.batches import Batch
 from fastdna.decoder.identify.own_primers import with_own_primers
 from fastdna.decoder.identify.probe import PROMISING_SHARE, CodeHypothesis, Probe, every_cut, probe_reads
-from fastdna.decoder.identify.sampling import FilteredReads, Sample
+from fastdna.decoder.identify.sampling import FilteredReads, Sample, thinned
 from fastdna.decoder.types import PoolSpec, describe_amplicon
 from fastdna.errors import FastDNAError
 from fastdna.kernels.sequences import Sequences
@@ -30,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 _SEALS_OVER_CHANCE = 64  # a known pool needs this many times the seals that chance would give
 _AMPLICONS_GLANCED_AT = 8
+_FIRST_READS, _FIRST_BYTES, _OBVIOUS_SHARE = 256, 1 << 17, 0.5
 _MAX_AMPLICONS = 8  # per pool: each costs a scan of the undecoded reads
 _MIN_EXACT_READS = 12
 """Among the reads that other pools left, a further code is tried only if so many have exactly an amplicon's length.
@@ -67,6 +68,8 @@ class PoolIdentifier:
         for pool in self.known:
             if pool not in self.scanned and bears_seal(sample.reads, pool):
                 return pool
+        if (hypothesis := _obvious_hypothesis(sample)) and (found := self._confirm(hypothesis, sample.reads)):
+            return found
         amplicons = infer_amplicons(probe_reads(sample.reads), sample.primer_hint)[:_AMPLICONS_GLANCED_AT]
         return self.try_codes(sample.reads, amplicons, sample.origin, self.usual_codes)
 
@@ -99,7 +102,7 @@ class PoolIdentifier:
 
         def look(batch: Batch) -> tuple[Sequences, list[StrandRecords]]:
             reads = batch.merged().reads
-            return reads, [_manifest_records(reads, hypothesis) for hypothesis in hypotheses]
+            return reads, [np.concatenate([*_manifest_records(reads, one)]) for one in hypotheses]
 
         for reads, found in map_in_order(look, origin.batches(), self.threads):
             for hypothesis, records in zip(hypotheses, found, strict=True):
@@ -140,8 +143,10 @@ class PoolIdentifier:
             is_sealed = manifest.layout.code is hypothesis.code and is_new and bears_seal(reads, pool)
             if is_sealed and (pool := with_own_primers(pool, reads)) not in scans:
                 return pool
-        found = self.collect(hypothesis.code, _manifest_records(reads, hypothesis))
-        return None if found is None else with_own_primers(PoolSpec(found, hypothesis.amplicon), reads)
+        for records in _manifest_records(reads, hypothesis):
+            if found := self.collect(hypothesis.code, records):
+                return with_own_primers(PoolSpec(found, hypothesis.amplicon), reads)
+        return None
 
 
 def bears_seal(reads: Sequences, pool: PoolSpec) -> bool:
@@ -151,10 +156,21 @@ def bears_seal(reads: Sequences, pool: PoolSpec) -> bool:
     return bool(len(rows) > _SEALS_OVER_CHANCE * by_chance)
 
 
-def _manifest_records(reads: Sequences, hypothesis: CodeHypothesis) -> StrandRecords:
+def _obvious_hypothesis(sample: Sample) -> CodeHypothesis | None:
+    """The likeliest amplicon of a very few reads, if most of them are its exact codewords under the default code."""
+    if len(sample.reads) <= _FIRST_READS:
+        return None
+    few = thinned(sample.reads, _FIRST_READS, _FIRST_BYTES)
+    best = next(Probe(few, infer_amplicons(few, sample.primer_hint)[:1]).hypotheses(POOL_CODES[0], 0), None)
+    return best if best and best.share > _OBVIOUS_SHARE else None
+
+
+def _manifest_records(reads: Sequences, hypothesis: CodeHypothesis) -> Iterator[StrandRecords]:
+    """Those of the likeliest cuts, and then those of every cut of the reads that were not exact codewords."""
     code, quick = hypothesis.code, find_inserts(reads, hypothesis.amplicon)
     decoded = code.decode(quick.sequences, threads=1)
+    yield verify_manifest_strands(decoded, code)[1]
     doubtful = np.ones(len(reads), bool)
     doubtful[quick.read[decoded.status == Status.CLEAN.value]] = False
     others = code.decode(every_cut(reads[doubtful], hypothesis.amplicon).sequences, threads=1)
-    return np.concatenate([verify_manifest_strands(result, code)[1] for result in (decoded, others)])
+    yield verify_manifest_strands(others, code)[1]

@@ -31,7 +31,7 @@ logger = logging.getLogger(__name__)
 
 _ENOUGH_OWN_READS = 50  # from which to infer a pool's primers
 _NEARLY_ALL = 0.9
-_READS_PER_STEP = 2000
+_READS_PER_STEP = 250
 _MIN_VOTES = 4
 _CLEAR_VOTE_SHARE, _LIKELY_VOTE_SHARE = 0.6, 0.45
 """Indels shift the reads, and once most are shifted a wrong base can lead. So only clear votes overrule a primer."""

@@ -1,6 +1,5 @@
 """The scan: decode each read on its own, and keep the verified strands and the reads that gave none."""
 
-import threading
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -12,7 +11,7 @@ import numpy as np
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.deliveries.long_reads import in_windows
 from fastdna.decoder.scan.accounting import DecodedReads
-from fastdna.decoder.scan.quick import QuickScanner
+from fastdna.decoder.scan.scanner import QuickScanner, Scanners
 from fastdna.decoder.scan.thorough import decode_batch, decode_thoroughly
 from fastdna.decoder.scan.thorough_queue import ThoroughQueue
 from fastdna.decoder.sources import SHARD_BYTES, FileSource, ReadSource, log_of, shards_of
@@ -30,7 +29,9 @@ from fastdna.runtime.side_by_side import side_by_side
 
 _BATCHES_PER_THREAD = 6  # the memory of two in flight, and of the candidates of one
 _WAITING_BYTES = 24 << 20  # in each part, the strands and reads that have yet to fill a segment
-_MIN_PART_BYTES = 8 << 20
+_MIN_PART_BYTES, _MAX_PART_BYTES = 8 << 20, 128 << 20
+_PARTS_AHEAD = 8  # a part is at most so small a share of what is left
+_MIN_THOROUGH_BYTES = 1 << 20
 _READS_PER_STEP = 1 << 15  # of text, after which strands are stored and progress is shown
 
 
@@ -100,7 +101,7 @@ def scan(task: ScanTask, resources: Resources) -> ScanResult:
         task.needs_this_process or sum(sizes) > task.pool.manifest.strands * task.pool.amplicon.length // 2
     ):  # a smaller input has too few repeats
         counted = min(task.pool.manifest.strands, resources.plan.repeat_counts // BYTES_PER_STRAND)
-    shared = _SharedByParts(resources, counted)
+    shared = _SharedByParts(task.pool, resources, counted)
 
     def scan_part(part: list[ReadSource], result: ScanResult) -> Generator[int, None, None]:
         part = [one.one_of(at_once, resources.plan.read_batch) if isinstance(one, FileSource) else one for one in part]
@@ -119,7 +120,7 @@ def scan(task: ScanTask, resources: Resources) -> ScanResult:
 
 def scan_batches(batches: Iterable[Batch], pool: PoolSpec | None, resources: Resources) -> ScanResult:
     result = _empty_result(pool)
-    for reads in _scan_into(result, batches, _SharedByParts(resources), _affordable_threads(resources)):
+    for reads in _scan_into(result, batches, _SharedByParts(pool, resources), _affordable_threads(resources)):
         resources.monitor.advance("reads scanned", reads)
     return result
 
@@ -134,10 +135,11 @@ def rescan(reads: StoredReads, pool: PoolSpec, executor: Executor) -> tuple[list
 def _rescan_part(task: tuple[StoredReads, PoolSpec], resources: Resources) -> tuple[ScanResult, StoredReads]:
     (reads, pool), monitor = task, resources.monitor
     result, remaining = _empty_result(pool), reads.copy()
-    strands = StrandStore(pool.manifest, _SharedByParts(resources).strands)
+    strands = StrandStore(pool.manifest, ScratchStore(resources.scratch, resources.plan.strands))
+    scanners = Scanners(pool, RepeatCounts(0))
 
     def decode(numbered: tuple[ReadBatch, Array]) -> tuple[DecodedReads, Array, Array]:
-        decoded, undecoded, rows = decode_batch(numbered[0], pool, monitor.timings)
+        decoded, undecoded, rows = decode_batch(numbered[0], scanners, monitor.timings)
         return decoded, undecoded.tally(), np.delete(numbered[1], rows)
 
     threads = _affordable_threads(resources)
@@ -151,20 +153,16 @@ def _rescan_part(task: tuple[StoredReads, PoolSpec], resources: Resources) -> tu
 
 
 class _SharedByParts:
-    """The memory for a scan's results, and each thread's scanner."""
+    """The memory for a scan's results, and its scanners."""
 
-    def __init__(self, resources: Resources, counted: int = 0) -> None:
+    def __init__(self, pool: PoolSpec | None, resources: Resources, counted: int = 0) -> None:
         """The repeated reads of the first `counted` strands are counted instead of stored."""
         plan, folder = resources.plan, resources.scratch
         self.strands = ScratchStore(folder, plan.strands_beside(counted * BYTES_PER_STRAND))
         self.reads = ScratchStore(folder, plan.undecoded_reads)
         self.repeats, self.timings = RepeatCounts(counted), resources.monitor.timings
-        self._of_thread = threading.local()
-
-    def scanner(self, pool: PoolSpec) -> QuickScanner:
-        if not hasattr(self._of_thread, "scanner"):
-            self._of_thread.scanner = QuickScanner(pool, self.repeats)
-        return self._of_thread.scanner
+        self.thorough_bytes = max(plan.read_batch // 2, _MIN_THOROUGH_BYTES)
+        self.scanners = Scanners(pool, self.repeats) if pool else None
 
 
 def _affordable_threads(resources: Resources, more_bytes: int = 0) -> int:
@@ -175,14 +173,14 @@ def _scan_into(
     result: ScanResult, chunks: Iterable[Batch | UnparsedText], shared: _SharedByParts, threads: int
 ) -> Iterator[int]:
     """Fill in `result`, and yield the number of reads that each step took in."""
-    pool, undecoded, timings = result.pool, ReadStore(shared.reads), shared.timings
+    scanners, undecoded, timings = shared.scanners, ReadStore(shared.reads), shared.timings
     chunks = timings.timed("read", "reads", chunks, len)
 
     def keep(batch: ReadBatch) -> None:
         undecoded.add(batch)
         result.tally += batch.tally()
 
-    if pool is None:
+    if scanners is None:
         for batch in chunks:
             assert not isinstance(batch, UnparsedText)
             keep(batch.merged())
@@ -190,8 +188,9 @@ def _scan_into(
         result.undecoded = undecoded.flush()
         return
 
-    scanner, strands, queue = shared.scanner(pool), StrandStore(pool.manifest, shared.strands), ThoroughQueue()
-    decode = partial(decode_thoroughly, pool=pool, repeats=shared.repeats, timings=timings)
+    scanner, queue = scanners.of_this_thread(), ThoroughQueue(shared.thorough_bytes)
+    strands = StrandStore(scanners.pool.manifest, shared.strands)
+    decode = partial(decode_thoroughly, scanners=scanners, timings=timings)
 
     def store_results(everything: bool) -> None:
         for decoded, rest in thorough.results(wait=everything):
@@ -218,25 +217,28 @@ def _quick_pass(
     chunks: Iterable[Batch | UnparsedText], scanner: QuickScanner, queue: ThoroughQueue, timings: Timings
 ) -> Iterator[int]:
     """Queue the reads that stay unsettled, in order. Now and then, yield how many more reads have been scanned."""
-    reads = 0
+
+    def enqueue(unsettled: Sequence[Batch]) -> None:
+        for batch in unsettled:
+            for windows in in_windows(batch):
+                queue.add(windows)
+
+    reads, unsettled = 0, list[Batch]()
     for chunk in chunks:
         with timings.stage("quick pass", "reads") as timing:
             if isinstance(chunk, UnparsedText):
                 scanner.scan_text(chunk)
-                timing.items, unsettled = len(chunk), scanner.take_unsettled(everything=False)
+                timing.items, unsettled = len(chunk), [*scanner.take_unsettled(everything=False)]
             else:
                 rows = scanner.scan_pairs(chunk) if isinstance(chunk, ReadPairBatch) else scanner.scan_reads(chunk)
-                timing.items, unsettled = chunk.read_count, [*scanner.take_unsettled(True), chunk[rows].packed()]
-        for batch in unsettled:
-            for windows in in_windows(batch):
-                queue.add(windows)
+                timing.items = chunk.read_count
+                unsettled = [*scanner.take_unsettled(everything=True), chunk[rows].packed()]
+        enqueue(unsettled)
         reads += timing.items
         if unsettled or reads >= _READS_PER_STEP:
             yield reads
             reads = 0
-    for batch in scanner.take_unsettled(everything=True):
-        for windows in in_windows(batch):
-            queue.add(windows)
+    enqueue(scanner.take_unsettled(everything=True))
     yield reads
 
 
@@ -247,15 +249,19 @@ def _collect(decoded: DecodedReads, result: ScanResult, strands: StrandStore) ->
 
 
 def _parts(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:
-    """The shards of the sources in order, with small ones together."""
+    """The shards of the sources, in runs that shrink toward the end, so that the threads finish together.
+
+    Each part has a fixed cost. They do not depend on the number of threads, and so nor does any result.
+    """
     parts: list[list[ReadSource]] = []
-    room = 0
-    for shard in (shard for source in sources for shard in shards_of(source)):
-        if room <= 0:
+    shards = [shard for source in sources for shard in shards_of(source)]
+    filled, left = _MAX_PART_BYTES + 1, sum(map(_size, shards))
+    for shard in shards:
+        if filled >= _MIN_PART_BYTES and filled + _size(shard) > min((filled + left) // _PARTS_AHEAD, _MAX_PART_BYTES):
             parts.append([])
-            room = _MIN_PART_BYTES
+            filled = 0
         parts[-1].append(shard)
-        room -= _size(shard)
+        filled, left = filled + _size(shard), left - _size(shard)
     return parts
 
 

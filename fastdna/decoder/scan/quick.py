@@ -1,30 +1,24 @@
 """The quick pass, which tries one insert per read and so settles most of them.
 
-One kernel call takes a chunk from its text to verified strands, a group of reads at a time. Nothing between its steps
+One kernel call takes a chunk of input to verified strands, a group of reads at a time. Nothing between its steps
 leaves the CPU's cache, and no Python runs between them. Each step is a kernel that other callers use too.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastdna.codes.base import Status
-from fastdna.decoder.batches import ReadBatch, ReadPairBatch
-from fastdna.decoder.scan.accounting import DECODED, Counts, DecodedReads, account_for
-from fastdna.decoder.types import PoolSpec
-from fastdna.io.text.chunks import UnparsedText
-from fastdna.io.text.parsers import FULL, LENGTH, QUALITY, SEQUENCE_PARSERS, START
+from fastdna.decoder.scan.accounting import DECODED, Counts, account_for
+from fastdna.io.text.lines import PADDING
+from fastdna.io.text.parsers import FULL, LENGTH, START, UNFINISHED
 from fastdna.kernels.alphabet import ZERO
-from fastdna.kernels.calls import BoundKernel, bind, call
-from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
-from fastdna.kernels.sequences import Sequences, copy_bytes
+from fastdna.kernels.calls import BoundKernel, call
+from fastdna.kernels.file_reads import OpenFile, read_at
+from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
+from fastdna.kernels.sequences import copy_bytes
 from fastdna.kernels.tiles import Reads
-from fastdna.pool.repeats import RepeatCounts, count_repeats
-from fastdna.pool.seal import StrandRecords, unseal_rows
-from fastdna.reads.primers.match import compile_flanks
-from fastdna.reads.primers.trim import copy_likeliest, longest_likely_insert, max_unoriented_length, min_chimera_length
-from fastdna.reads.splicing import splice_mates
+from fastdna.pool.seal import StrandRecords
 
 GROUP_READS = 256
 _FAILED = Status.FAILED.value
@@ -37,7 +31,7 @@ class Steps(NamedTuple):
     cut: BoundKernel
     correct: BoundKernel
     unseal: BoundKernel
-    count: BoundKernel
+    count_repeats: BoundKernel
     min_chimera_length: int
     max_unoriented_length: int
 
@@ -64,17 +58,35 @@ class UnsettledReads(NamedTuple):
     data: Bytes
     lengths: Array
     filled: Array
-    """The number of reads, and their bytes."""
+    """The number of reads, and their bytes. Together they grow by no more than the bytes of text scanned."""
+
+    @classmethod
+    def with_room(cls, text_bytes: int) -> "UnsettledReads":
+        return cls(np.empty(text_bytes, np.uint8), np.empty(text_bytes, np.int32), np.zeros(2, np.int64))
+
+
+class TextBuffers(NamedTuple):
+    parse: BoundKernel
+    spans: Array
+    field: int
+    """Which of the spans are the bases."""
+    ones: Bytes
+    outcomes: Bytes
+
+
+TextEnd = tuple[int, int, int, int]
+"""The strand records written, and then what a parser returns: the reads, the place where it stopped, and why."""
 
 
 @step
 def _list_pending(reads: Reads, min_chimera_length: int, pending: Array) -> int:
     """A read that is long enough to hold two inserts is left to the thorough pass."""
-    (_, starts, lengths), count = reads, np.uint64(0)
+    (_, starts, lengths), count = reads, 0
     for row in range(len(starts)):
-        pending[_ROW, count], pending[_START, count], pending[_LENGTH, count] = row, starts[row], lengths[row]
-        count += np.uint64(lengths[row] < min_chimera_length)
-    return np.int64(count)
+        column = np.uint64(count)
+        pending[_ROW, column], pending[_START, column], pending[_LENGTH, column] = row, starts[row], lengths[row]
+        count += lengths[row] < min_chimera_length
+    return count
 
 
 @step
@@ -112,11 +124,11 @@ def _scan_group(
             read = pending[_ROW, np.uint64(cuts[_ROW, insert])]
             fresh[i, 0] |= account_for(read, status[insert], position[insert], False, multiplicity, outcomes, counts)
         waiting, found = _keep_unoriented(pending, waiting, outcomes, steps.max_unoriented_length), found + sealed
-    return call(steps.count, (records[:found],))
+    return call(steps.count_repeats, (records[:found],))
 
 
 @kernel
-def _scan_rows(
+def scan_rows(
     reads: Reads, multiplicity: Bytes, outcomes: Bytes, records: StrandRecords, counts: Counts, steps: Steps,
     buffers: GroupBuffers,
 ) -> int:  # fmt: skip
@@ -127,6 +139,11 @@ def _scan_rows(
         group = data, starts[rows], lengths[rows]
         stored += _scan_group(group, multiplicity[rows], outcomes[rows], records[stored:], counts, steps, buffers)
     return stored
+
+
+@step
+def _has_room(unsettled: UnsettledReads, text_bytes: int) -> bool:
+    return unsettled.filled[0] + unsettled.filled[1] + text_bytes <= len(unsettled.data)
 
 
 @step
@@ -142,21 +159,11 @@ def _keep_unsettled(text: Bytes, spans: Array, field: int, outcomes: Bytes, unse
     unsettled.filled[0], unsettled.filled[1] = count, used
 
 
-class TextBuffers(NamedTuple):
-    parse: BoundKernel
-    spans: Array
-    field: int
-    """Which of the spans are the bases."""
-    ones: Bytes
-    outcomes: Bytes
-
-
-@kernel
-def _scan_text(
+@routine
+def _scan_chunk(
     text: Bytes, stop: int, parsing: TextBuffers, unsettled: UnsettledReads, records: StrandRecords, counts: Counts,
     steps: Steps, buffers: GroupBuffers,
-) -> tuple[int, int, int, int]:  # fmt: skip
-    """Returns the records written, and then what the parser does: the reads, the place where it stopped, and why."""
+) -> TextEnd:  # fmt: skip
     parse, spans, field, ones, all_outcomes = parsing
     stored, reads, at, problem = 0, 0, ZERO, FULL
     while problem == FULL:
@@ -170,122 +177,32 @@ def _scan_text(
     return stored, reads, at, problem
 
 
-class QuickScanner:
-    """The memory with which one thread scans for one pool. What it finds gathers until it is taken."""
-
-    def __init__(self, pool: PoolSpec, repeats: RepeatCounts) -> None:
-        self._amplicon, self._decoded = pool.amplicon, DecodedReads.none(pool.amplicon.length)
-        self._counts = self._decoded.tally, self._decoded.edits
-        self._records, self._stored = np.empty((0, pool.manifest.sealer.record_words), np.uint64), 0
-        self._steps, self._buffers = _bound_steps(pool, repeats, self._records)
-        self._parsing: dict[str, TextBuffers] = {}
-        self._unsettled, self._has_qualities = _room_for_unsettled(0), False
-        self._unsettled_batches: list[ReadBatch] = []
-
-    def scan_reads(self, batch: ReadBatch) -> Array:
-        """Return the rows that gave no strand."""
-        reads, outcomes = batch.reads, batch.outcomes.copy()
-        reads.check()
-        spans, records = (reads.data, reads.starts, reads.lengths), self._room_for(len(reads))
-        arguments = frozen(batch.multiplicity), outcomes, records, self._counts, self._steps, self._buffers
-        self._stored += _scan_rows(spans, *arguments)
-        return np.flatnonzero(outcomes < DECODED)
-
-    def scan_pairs(self, pairs: ReadPairBatch) -> Array:
-        """Return the rows that gave no strand."""
-        fragments = splice_mates(pairs.first, pairs.second, self._amplicon)
-        rest = self.scan_reads(ReadBatch.of(fragments, multiplicity=2))
-        self._decoded.pairs += len(fragments)
-        self._decoded.merged_pairs += len(fragments) - len(rest)
-        return rest
-
-    def scan_text(self, text: UnparsedText) -> None:
-        """Parse and scan as far as the records are whole. Those that give no strand wait for `take_unsettled`."""
-        if text.format not in self._parsing:
-            self._parsing[text.format] = _text_buffers(text)
-        parsing, unsettled = self._parsing[text.format], self._unsettled
-        has_qualities = len(parsing.spans) > QUALITY
-        if has_qualities != self._has_qualities or unsettled.filled[1] + text.stop > len(unsettled.data):
-            self._close_unsettled()
-        if self._unsettled.filled[1] + text.stop > len(self._unsettled.data):
-            self._unsettled = _room_for_unsettled(2 * text.stop)
-        self._has_qualities = has_qualities
-        records = self._room_for(2 * text.stop // self._amplicon.length)
-        arguments = parsing, self._unsettled, records, self._counts, self._steps, self._buffers
-        stored, text.records, text.at, text.problem = _scan_text(text.data, text.stop, *arguments)
-        self._stored += stored
-
-    def take_decoded(self) -> DecodedReads:
-        self._close_records()
-        tally, edits = self._counts
-        taken, self._decoded = (
-            replace(self._decoded, tally=tally.copy(), edits=edits.copy()),
-            DecodedReads(tally, edits),
-        )
-        tally[:], edits[:] = 0, 0
-        return taken
-
-    def take_unsettled(self, everything: bool) -> list[ReadBatch]:
-        if everything:
-            self._close_unsettled()
-        taken, self._unsettled_batches = self._unsettled_batches, []
-        return taken
-
-    def _room_for(self, count: int) -> StrandRecords:
-        if self._stored + count > len(self._records):
-            self._close_records()
-        if count > len(self._records):
-            self._records = np.empty((2 * count, self._records.shape[1]), np.uint64)
-        return self._records[self._stored :]
-
-    def _close_records(self) -> None:
-        if self._stored:
-            self._decoded.records.append(self._records[: self._stored].copy())
-            self._stored = 0
-
-    def _close_unsettled(self) -> None:
-        (data, lengths, filled), fields = self._unsettled, 1 + self._has_qualities
-        if filled[0]:
-            lengths = lengths[: filled[0]].copy()
-            starts = fields * (np.cumsum(lengths) - lengths)
-            reads = Sequences(data[: filled[1]].copy(), starts, lengths, starts + lengths if fields == 2 else None)
-            self._unsettled_batches.append(ReadBatch.of(reads))
-            filled[:] = 0
+@kernel
+def scan_text(
+    text: Bytes, stop: int, parsing: TextBuffers, unsettled: UnsettledReads, records: StrandRecords, counts: Counts,
+    steps: Steps, buffers: GroupBuffers,
+) -> TextEnd:  # fmt: skip
+    """Parse a chunk and scan its reads, a group at a time, up to a record that is unfinished or malformed."""
+    return _scan_chunk(text, stop, parsing, unsettled, records, counts, steps, buffers)
 
 
-def _bound_steps(pool: PoolSpec, repeats: RepeatCounts, records: StrandRecords) -> tuple[Steps, GroupBuffers]:
-    amplicon, layout = pool.amplicon, pool.manifest.layout
-    flanks = compile_flanks(amplicon.left, amplicon.right, amplicon.length)
-    buffers = GroupBuffers(
-        pending=np.empty((3, GROUP_READS), np.int64),
-        cuts=np.empty((3, GROUP_READS), np.int64),
-        inserts=np.empty(GROUP_READS * longest_likely_insert(flanks), np.uint8),
-        messages=np.empty((GROUP_READS, layout.code.message_bytes), np.uint8),
-        status=np.empty(GROUP_READS, np.uint8),
-        position=np.empty(GROUP_READS, np.int32),
-        is_corrected=np.empty(GROUP_READS, bool),
-        verified=np.empty(GROUP_READS, np.int64),
-    )
-    reads = frozen(buffers.inserts), frozen(buffers.verified), frozen(buffers.verified)  # only their types count
-    decoder, *decoder_settings = layout.code._decoding_kernel(GROUP_READS)
-    corrected = frozen(buffers.messages), frozen(buffers.is_corrected)
-    seal = pool.manifest.sealer.unseal_settings(layout.addresses)
-    steps = Steps(
-        bind(copy_likeliest, *reads, 0, flanks, buffers.inserts, buffers.cuts, returns=0),
-        bind(decoder, reads, (buffers.messages, buffers.status, buffers.position), *decoder_settings),
-        bind(unseal_rows, *corrected, records, buffers.verified, seal, returns=0),
-        bind(count_repeats, records, repeats.table, returns=0),
-        min_chimera_length(amplicon),
-        max_unoriented_length(amplicon),
-    )
-    return steps, buffers
+@kernel
+def scan_file(
+    file: OpenFile, at: int, end: int, text: Bytes, max_inserts: int, parsing: TextBuffers, unsettled: UnsettledReads,
+    records: StrandRecords, counts: Counts, steps: Steps, buffers: GroupBuffers,
+) -> TextEnd:  # fmt: skip
+    """`scan_text` for one chunk of a file after another, each read into `text` and holding up to `max_inserts`.
 
-
-def _text_buffers(text: UnparsedText) -> TextBuffers:
-    spans = np.empty((text.fields, 2, GROUP_READS), np.int64)
-    parse = bind(SEQUENCE_PARSERS[text.format], np.empty(0, np.uint8), 0, 0, spans, False, returns=(0, 0, 0))
-    return TextBuffers(parse, spans, text.wanted, np.ones(GROUP_READS, np.uint8), np.empty(GROUP_READS, np.uint8))
-
-
-def _room_for_unsettled(nbytes: int) -> UnsettledReads:
-    return UnsettledReads(np.empty(nbytes, np.uint8), np.empty(nbytes, np.int64), np.zeros(2, np.int64))
+    It stops as FULL when the results of another chunk might not fit. Whatever else stops it, such as a failed read or
+    a record longer than a chunk, is for the ordinary reader to meet and to explain.
+    """
+    stored = reads = 0
+    while stored + max_inserts <= len(records) and _has_room(unsettled, len(text) - PADDING):
+        stop = max(read_at(file, text[: min(len(text) - PADDING, end - at)], at), 0)
+        for i in range(PADDING):
+            text[stop + i] = 0
+        new, rows, used, problem = _scan_chunk(text, stop, parsing, unsettled, records[stored:], counts, steps, buffers)
+        stored, reads, at = stored + new, reads + rows, at + used
+        if problem != UNFINISHED or not used:
+            return stored, reads, at, problem
+    return stored, reads, at, FULL

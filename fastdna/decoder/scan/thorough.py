@@ -1,17 +1,16 @@
 """The thorough pass: every plausible insert of a read, and every plausible merge of a pair, with Ns filled in."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from fastdna.codes.base import Status
 from fastdna.decoder.batches import Batch, ReadBatch, ReadOutcome, ReadPairBatch
 from fastdna.decoder.scan.accounting import DECODED, Counts, DecodedReads, account_for
-from fastdna.decoder.scan.quick import QuickScanner
+from fastdna.decoder.scan.scanner import Scanners
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
-from fastdna.pool.repeats import RepeatCounts
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts
 from fastdna.reads.ambiguous import fill_erasures
@@ -29,15 +28,13 @@ _STRICT_CODES = ("edit", "gc", "edit-b")
 _REPEAT_REACH = 64  # how many of a read's strands are compared, so that a long chimera costs linear time
 
 
-def decode_thoroughly(
-    batch: Batch, pool: PoolSpec, repeats: RepeatCounts, timings: Timings
-) -> tuple[DecodedReads, ReadBatch]:
+def decode_thoroughly(batch: Batch, scanners: Scanners, timings: Timings) -> tuple[DecodedReads, ReadBatch]:
     """For the reads that the quick pass left. Returns those that still give no strand too."""
-    decoder = _BatchDecoder(pool, repeats, timings)
+    decoder = _BatchDecoder(scanners, timings)
     if isinstance(batch, ReadPairBatch):
         undecoded = ReadBatch.concatenate(decoder.decode_pairs(batch.first, batch.second))
     else:
-        undecoded = _with_concatemers(batch, decoder.decode_every_cut(batch), pool)
+        undecoded = _with_concatemers(batch, decoder.decode_every_cut(batch), scanners.pool)
     return decoder.decoded, undecoded
 
 
@@ -55,9 +52,9 @@ def _with_concatemers(batch: ReadBatch, undecoded: Array, pool: PoolSpec) -> Rea
     return ReadBatch.concatenate([batch[undecoded], kept])
 
 
-def decode_batch(batch: ReadBatch, pool: PoolSpec, timings: Timings) -> tuple[DecodedReads, ReadBatch, Array]:
+def decode_batch(batch: ReadBatch, scanners: Scanners, timings: Timings) -> tuple[DecodedReads, ReadBatch, Array]:
     """Both passes at once. Returns the undecoded reads with their row numbers."""
-    decoder = _BatchDecoder(pool, RepeatCounts(0), timings)
+    decoder = _BatchDecoder(scanners, timings)
     undecoded, rows = decoder.decode_reads(batch)
     return decoder.decoded, undecoded, rows
 
@@ -65,13 +62,9 @@ def decode_batch(batch: ReadBatch, pool: PoolSpec, timings: Timings) -> tuple[De
 class _BatchDecoder:
     """Collects the strands and counts of the reads that decode."""
 
-    def __init__(self, pool: PoolSpec, repeats: RepeatCounts, timings: Timings) -> None:
-        self._pool, self._repeats, self._timings = pool, repeats, timings
-        self.decoded = DecodedReads.none(pool.amplicon.length)
-
-    @cached_property
-    def _quick(self) -> QuickScanner:
-        return QuickScanner(self._pool, self._repeats)
+    def __init__(self, scanners: Scanners, timings: Timings) -> None:
+        self._pool, self._scanners, self._timings = scanners.pool, scanners, timings
+        self.decoded = DecodedReads.none(self._pool.amplicon.length)
 
     def decode_pairs(self, first: Sequences, second: Sequences) -> list[ReadBatch]:
         """Join the mates in each plausible way, and then try them alone: they may be no pair, or one may be bad."""
@@ -106,9 +99,11 @@ class _BatchDecoder:
 
     def decode_reads(self, batch: ReadBatch) -> tuple[ReadBatch, Array]:
         """Both passes. Returns the reads that gave no strand, with their row numbers."""
-        with self._timings.stage("quick pass", "reads", len(batch)):
-            rows = self._quick.scan_reads(batch)
-            self.decoded.add(self._quick.take_decoded())
+        if not len(batch):
+            return batch, np.empty(0, np.int64)
+        with self._timings.stage("quick pass", "reads"):
+            rows = (scanner := self._scanners.of_this_thread()).scan_reads(batch)
+            self.decoded.add(scanner.take_decoded())
         unsettled = batch[rows]
         rest = self.decode_every_cut(unsettled)
         return unsettled[rest], rows[rest]
@@ -147,7 +142,7 @@ class _BatchDecoder:
         _account(
             rows, read, decoded.status, decoded.position, filled, frozen(batch.multiplicity), outcomes, records, counts
         )
-        self.decoded.records.append(self._repeats.without_repeats(records))
+        self.decoded.records.append(self._scanners.repeats.without_repeats(records))
 
 
 @kernel

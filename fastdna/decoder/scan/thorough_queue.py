@@ -5,30 +5,29 @@ from typing import Any
 
 from fastdna.decoder.batches import Batch, ReadPairBatch
 
-_GROUP_BYTES = 1 << 21
-
 
 class ThoroughQueue:
-    def __init__(self) -> None:
+    def __init__(self, group_bytes: int) -> None:
+        self._group_bytes = group_bytes
         self._groups: list[list[Any]] = []
 
     def add(self, batch: Batch) -> None:
         """Takes a packed batch. A large one is divided, since a thorough try holds many candidates for each read."""
         rows = len(batch.first if isinstance(batch, ReadPairBatch) else batch)
-        step = 1 + rows // max(round(batch.nbytes / _GROUP_BYTES), 1)
+        step = 1 + rows // max(round(batch.nbytes / self._group_bytes), 1)
         for start in range(0, rows, step):
             self._add(batch[start : start + step])  # each part shares the whole buffer, and so counts as a full group
 
     def _add(self, batch: Batch) -> None:
         last = self._groups[-1] if self._groups else None
-        if last and _form(last[0]) == _form(batch) and _nbytes(last) < _GROUP_BYTES:
+        if last and _form(last[0]) == _form(batch) and _nbytes(last) < self._group_bytes:
             last.append(batch)
         else:
             self._groups.append([batch])
 
     def take(self, everything: bool = False) -> Iterator[Batch]:
         """The groups that are full, in the order in which their reads came."""
-        while len(self._groups) > 1 or (self._groups and (everything or _nbytes(self._groups[0]) >= _GROUP_BYTES)):
+        while len(self._groups) > 1 or (self._groups and (everything or _nbytes(self._groups[0]) >= self._group_bytes)):
             group = self._groups.pop(0)
             yield group[0] if len(group) == 1 else type(group[0]).concatenate(group)
 

@@ -15,10 +15,13 @@ from fastdna.io.text import alignments, parsers
 from fastdna.io.text.lines import LF, PADDING, squeeze_rows
 from fastdna.io.text.parsers import CAUSES, FULL, LENGTH, QUOTES, START, UNFINISHED
 from fastdna.io.text.resync import SkippedLines
+from fastdna.kernels.file_reads import CAN_READ_FILES
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 
 MAX_REFERENCES = 1 << 20
+MIN_FILE_BYTES = 1 << 22
+"""Less of a file is not worth loading another kernel for."""
 _SPARE_BUFFERS = 2
 _MAX_SPANS = 1 << 18
 _latest = threading.local()
@@ -42,18 +45,19 @@ class ParsedChunk:
 
 @dataclass(slots=True)
 class UnparsedText:
-    """A chunk that starts with a record, for a caller that runs one of `SEQUENCE_PARSERS` inside its own kernel.
+    """Text that starts with a record, for a caller that runs one of `SEQUENCE_PARSERS` inside its own kernel.
 
     The caller notes how far the parser came, and the reader goes on from there. The text then ceases to be valid.
     """
 
-    data: Bytes
+    source: Bytes | int
+    """A padded chunk, or the descriptor of a file."""
+    at: int
     stop: int
     format: str
     fields: int
     wanted: int
     records: int = 0
-    at: int = 0
     problem: int = FULL
 
     def __len__(self) -> int:
@@ -79,6 +83,19 @@ class _Chunks:
     @property
     def is_complete(self) -> bool:
         return self.has_ended and not self._stream.damage
+
+    def unread_file(self, rest: Bytes) -> tuple[int, int, int] | None:
+        """If a kernel can read on from the start of `rest`, and much is left: the descriptor and the range of bytes."""
+        if not (CAN_READ_FILES and (unread := self._stream.unread_range())):
+            return None
+        descriptor, start, stop = unread
+        return (descriptor, start - len(rest) - len(self._cut_off), stop) if stop - start > MIN_FILE_BYTES else None
+
+    def restart(self, start: int, stop: int) -> Bytes:
+        """Go on with this range of the file. Returns what is then left unfinished, which is nothing."""
+        self._stream.confine(start, stop)
+        self._cut_off = b""
+        return np.empty(0, np.uint8)
 
     def after(self, rest: Bytes) -> tuple[Bytes, int]:
         """The next buffer, and where its input stops."""
@@ -123,14 +140,22 @@ def read_records(
     chunks, rest = _Chunks(stream, batch_bytes, is_text=detected.format != "bam"), np.empty(0, np.uint8)
     fields, records_read = len(detected.columns), 0
     row_bytes = 32 * fields  # a guess from below, to size the spans
+    form = detected.format, fields, detected.wanted
     while not chunks.has_ended:
+        is_offered = offers_text and not (skipped and skipped.is_skipping)
+        if is_offered and (unread := chunks.unread_file(rest)):
+            text = UnparsedText(*unread, *form)
+            while text.problem == FULL:
+                yield (text := UnparsedText(text.source, text.at, text.stop, *form))
+                records_read += text.records
+            rest = chunks.restart(text.at, text.stop)
         data, stop = chunks.after(rest)
         at, problem = 0, FULL
-        if offers_text and not chunks.has_ended and not (skipped and skipped.is_skipping):
-            yield (text := UnparsedText(data, stop, detected.format, fields, detected.wanted))
+        if is_offered and not chunks.has_ended:
+            yield (text := UnparsedText(data, 0, stop, *form))
             at, records_read = text.at, records_read + text.records
             if text.problem == UNFINISHED:  # let go of the buffer, so that the next chunk finds it in the cache
-                rest = data = text.data = data[at:stop].copy()
+                rest = data = text.source = data[at:stop].copy()
                 continue
         while problem == FULL:
             first, rows = at, min((stop - at) // row_bytes, _MAX_SPANS // fields) + 16

@@ -80,26 +80,28 @@ def flank_size(flanks: Flanks, lane: int) -> int:
 
 
 @step
-def _stands_at(data: Bytes, at: int, flanks: Flanks, lane: int) -> bool:
+def _mismatches(data: Bytes, at: int, flanks: Flanks, lane: int) -> np.uint64:
+    """A bit for each base of a flank that the read lacks, if the flank begins at `at`."""
     same = equal_mask(as_dna(load_clipped(data, at)), load_vector(flanks.text, lane * WIDTH))
-    return ~same & np.uint64(np.uint32(flanks.table[_FIXED, np.uint64(lane)])) == 0
+    return ~same & np.uint64(np.uint32(flanks.table[_FIXED, np.uint64(lane)]))
 
 
 @step
 def _fits_at(data: Bytes, at: int, span: tuple[int, int], flanks: Flanks, lane: int) -> bool:
-    return span[0] <= at <= span[1] - flank_size(flanks, lane) and _stands_at(data, at, flanks, lane)
+    return span[0] <= at <= span[1] - flank_size(flanks, lane) and not _mismatches(data, at, flanks, lane)
 
 
 @step
 def between_exact_ends(data: Bytes, start: int, size: int, flanks: Flanks) -> int:
-    """The orientation of a read with two exact flanks and about the right length, or -1. It is branch-free."""
+    """The orientation of a read with two exact flanks and about the right length, or -1."""
     opening, closing = flank_size(flanks, OPENING), flank_size(flanks, CLOSING)
     if abs(size - opening - closing - flanks.length) > min(2 + flanks.length // 32, flanks.slack):
         return -1
     stop = start + size
-    forward = _stands_at(data, start, flanks, ZERO) & _stands_at(data, stop - closing, flanks, ZERO + 1)
-    backward = _stands_at(data, start, flanks, ZERO + 2) & _stands_at(data, stop - opening, flanks, ZERO + 3)
-    return 1 - forward if forward | backward else -1
+    forward = _mismatches(data, start, flanks, ZERO) | _mismatches(data, stop - closing, flanks, ZERO + 1)
+    backward = _mismatches(data, start, flanks, ZERO + 2) | _mismatches(data, stop - opening, flanks, ZERO + 3)
+    # Unlike `or`, a product gives no branch on the orientation, which the CPU would guess wrongly half of the time.
+    return -1 if forward * backward else int(forward != 0)
 
 
 @step
