@@ -7,14 +7,12 @@ from itertools import count
 
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.deliveries.files import ReadFiles, sort_files
-from fastdna.decoder.deliveries.layout import SINGLE_READS
-from fastdna.decoder.deliveries.reading import ReadingLog, read_files, read_single_file, shards_of_files
+from fastdna.decoder.deliveries.reading import Chunk, ReadingLog, read_chunks, read_files, shards_of_files
 from fastdna.decoder.stored_reads import ReadSegment, ReadStore, StoredReads
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
 from fastdna.io.inputs import Source, find_inputs
 from fastdna.io.reader import BATCH_BYTES
-from fastdna.io.text.chunks import UnparsedText
 from fastdna.kernels.sequences import Sequences
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.scratch import ScratchStore
@@ -53,12 +51,10 @@ class FileSource:
 
     peek = batches
 
-    def chunks(self) -> Iterator[Batch | UnparsedText]:
+    def chunks(self) -> Iterator[Chunk]:
         """Like `batches`, for a caller that can parse text itself."""
-        if self.read_files.second or self.read_files.layout != SINGLE_READS:
-            return self.batches()
         self.log = ReadingLog()
-        return read_single_file(self.read_files.first, self.log, self.threads, self.batch_bytes or BATCH_BYTES)
+        return read_chunks(self.read_files, self.log, copy(self.scratch), self.threads, self.batch_bytes or BATCH_BYTES)
 
     def one_of(self, count: int, batch_bytes: int) -> "FileSource":
         """The same, with its share of the threads and memory while so many sources are read at once."""

@@ -25,7 +25,6 @@ MAX_THREADS = 8
 MAX_SEGMENT_BYTES = 2 << 20
 MAX_CONTENT_BYTES = 8 * MAX_SEGMENT_BYTES
 _SEGMENT_BYTES = 1 << 19
-_INPUT_BYTES = 1 << 18
 
 _MAGIC = b"\x1f\x8b\x08"
 _HEADER = re.compile(rb"(?s)\x1f\x8b\x08[\0-\x1f].{4}[\0\2\4][\0-\x0d\x13\xff]")  # RFC 1952, section 2.3
@@ -64,8 +63,9 @@ class _Input(io.RawIOBase):
 def _pieces(file: _Input, buffers: BufferPool, limit_after: Callable[[int], int]) -> Iterator[Piece]:
     from isal import isal_zlib
 
+    input_bytes = min(buffers.size // 8, MAX_SEGMENT_BYTES // 2)  # each read of them takes the GIL
     # This is the reader inside `igzip.open`, which would copy every byte once more.
-    reader, damage = isal_zlib._GzipReader(file, _INPUT_BYTES), None  # type: ignore[arg-type]
+    reader, damage = isal_zlib._GzipReader(file, input_bytes), None  # type: ignore[arg-type]
     while True:
         start = reader.tell()
         room = Piece(buffers.take(2 * MARGIN_BYTES + limit_after(start)), limit_after(start))

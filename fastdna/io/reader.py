@@ -12,7 +12,7 @@ from fastdna.errors import InputError
 from fastdna.io.detect import DetectedFormat, detect
 from fastdna.io.source import MalformedInputError, Source
 from fastdna.io.streams import open_stream
-from fastdna.io.text.chunks import ParsedChunk, UnparsedText, read_records
+from fastdna.io.text.chunks import ParsedChunk, Unparsed, UnparsedText, read_records
 from fastdna.io.text.names import NamedReads
 from fastdna.io.text.resync import SkippedLines
 from fastdna.io.xlsx_reader import Sheet
@@ -63,10 +63,12 @@ def read_named_batches(
 
 
 def read_text_or_batches(
-    source: Source, batch_bytes: int, options: ReadOptions
+    source: Source, batch_bytes: int, options: ReadOptions, unparsed: Unparsed
 ) -> Generator[NamedReads | UnparsedText, None, None]:
-    """Like `read_named_batches`, but most of a FASTQ, FASTA or text file is left for the caller to parse."""
-    return _read(source, None, batch_bytes, options, True, _named_reads, _from_table(source, None), offers_text=True)
+    """Like `read_named_batches`, but most of a FASTQ, FASTA or text file is first offered `unparsed`."""
+    from_table = _from_table(source, None)
+    with closing(_read(source, None, batch_bytes, options, True, _named_reads, from_table, unparsed)) as chunks:
+        yield from (chunk for chunk in chunks if isinstance(chunk, UnparsedText) or len(chunk))
 
 
 def read_tables(
@@ -97,7 +99,7 @@ def _read(
     only_reads: bool,
     from_records: Callable[[ParsedChunk, DetectedFormat], Batch],
     from_table: Callable[["pa.RecordBatch"], Batch],
-    offers_text: bool = False,
+    unparsed: Unparsed = Unparsed.NOTHING,
 ) -> Generator[Any, None, None]:
     if batch_bytes < 1:
         raise ValueError(f"batch_bytes must be at least 1, not {batch_bytes}")
@@ -120,8 +122,8 @@ def _read(
                 else:
                     stream.read(detected.start)
                 if isinstance(source.member, Sheet) and detected.holds_dna:
-                    from_records, offers_text = partial(_from_filled_rows, from_records), False
-                chunks = read_records(stream, detected, batch_bytes, skipped, offers_text)
+                    from_records, unparsed = partial(_from_filled_rows, from_records), Unparsed.NOTHING
+                chunks = read_records(stream, detected, batch_bytes, skipped, unparsed)
                 batches = (one if isinstance(one, UnparsedText) else from_records(one, detected) for one in chunks)
             for batch in batches:
                 yield batch

@@ -87,8 +87,8 @@ class SharedWork(Generic[Item, Result]):
         self._pool = ThreadPoolExecutor(max(helpers, 1), thread_name_prefix="fastdna")
         self._pending: deque[Future[Result]] = deque()
 
-    def add(self, item: Item) -> None:
-        if sum(not future.done() for future in self._pending) < 2 * self._helpers:
+    def add(self, item: Item, may_share: bool = True) -> None:
+        if may_share and sum(not future.done() for future in self._pending) < 2 * self._helpers:
             self._pending.append(self._pool.submit(self._work, item))
         else:
             self._pending.append(future := Future[Result]())

@@ -3,14 +3,17 @@
 One comparison at the seam places the second mate. The result is only a candidate, and the seal decides.
 """
 
+import sys
+
 import numpy as np
 
 from fastdna.kernels.alphabet import AS_BASES, ZERO, as_dna, copy_oriented
 from fastdna.kernels.intrinsics import LINE_BYTES, VECTOR_BYTES, load_clipped, load_vector, popcount, prefetch
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.tiles import Reads
 from fastdna.kernels.vectors import Vector, top_bits
-from fastdna.reads.pairs import MAX_MATE_LENGTH, Mate, as_mates
+from fastdna.reads.pairs import MAX_MATE_LENGTH, as_mates
 from fastdna.reads.primers.amplicon import Amplicon
 
 TELLING_SEAM = 16
@@ -21,11 +24,16 @@ _ROWS_AHEAD = 8
 def splice_mates(first: Sequences, second: Sequences, amplicon: Amplicon) -> Sequences:
     """A fragment for each pair, without qualities. It is empty where the mates do not agree."""
     (one, two), _ = as_mates(first, second)
-    length = amplicon.oligo_length
-    room = min(len(first) * _longest_fragment(length), int(first.lengths.sum() + second.lengths.sum()))
-    data, spans = np.empty(room + length + VECTOR_BYTES, np.uint8), np.empty((2, len(first)), np.int64)
-    _splice(one, two, length, data, spans[0], spans[1])
-    return Sequences(data, spans[0], spans[1])
+    most_bases = int(first.lengths.sum() + second.lengths.sum())
+    data, starts, lengths = room_for_fragments(len(first), amplicon.oligo_length, most_bases)
+    splice(one[:3], two[:3], amplicon.oligo_length, data, starts, lengths)
+    return Sequences(data, starts, lengths)
+
+
+def room_for_fragments(pairs: int, length: int, most_bases: int = sys.maxsize) -> Reads:
+    """The arrays that `splice` fills. It tries each second mate in place before it knows whether the pair counts."""
+    size = min(pairs * _longest_fragment(length), most_bases) + length + VECTOR_BYTES
+    return np.empty(size, np.uint8), np.empty(pairs, np.int64), np.empty(pairs, np.int64)
 
 
 @step
@@ -53,9 +61,10 @@ def _place_of_seam(data: Bytes, start: int, last: int, seam: Vector, width: int,
 
 
 @kernel
-def _splice(first: Mate, second: Mate, length: int, fragments: Bytes, fragment_starts: Array, lengths: Array) -> None:
-    data, starts, sizes, _ = first
-    other_data, other_starts, other_sizes, _ = second
+def splice(first: Reads, second: Reads, length: int, fragments: Bytes, fragment_starts: Array, lengths: Array) -> None:
+    """`length` is the usual fragment's."""
+    data, starts, sizes = first
+    other_data, other_starts, other_sizes = second
     at = ZERO
     for row in range(len(starts)):
         ahead = np.uint64(min(row + _ROWS_AHEAD, len(starts) - 1))

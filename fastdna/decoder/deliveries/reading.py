@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise, zip_longest
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 
@@ -12,17 +12,26 @@ from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.deliveries.by_name import KeyedReads, WaitingReads, match_neighbours, match_two_files
 from fastdna.decoder.deliveries.by_order import check_pairs, pair_alternate_reads, pair_two_files
 from fastdna.decoder.deliveries.files import ReadFiles
-from fastdna.decoder.deliveries.layout import MAX_INDEX_LENGTH, MateLayout, Pairing, layout_of_file, layout_of_files
+from fastdna.decoder.deliveries.layout import (
+    MAX_INDEX_LENGTH,
+    SINGLE_READS,
+    MateLayout,
+    Pairing,
+    layout_of_file,
+    layout_of_files,
+)
 from fastdna.decoder.deliveries.long_reads import in_windows
 from fastdna.decoder.deliveries.sample import LENIENT, FileSample
 from fastdna.errors import InputError
+from fastdna.io.buffers import MARGIN_BYTES
 from fastdna.io.inputs import split_source
 from fastdna.io.prefetch import Prefetcher
 from fastdna.io.reader import ReadOptions, read_named_batches, read_text_or_batches
 from fastdna.io.source import Source
 from fastdna.io.text.alignments import DUPLEX_PARENT
-from fastdna.io.text.chunks import UnparsedText
+from fastdna.io.text.chunks import Unparsed, UnparsedText
 from fastdna.io.text.names import NamedReads
+from fastdna.io.text.parsers import UNFINISHED
 from fastdna.runtime.scratch import ScratchStore
 
 _PIPE_BATCH_BYTES, _PIPE_BATCHES_AHEAD = 1 << 20, 8  # so that a program that feeds two pipes in turn never waits
@@ -48,20 +57,94 @@ class ReadingLog:
         return sorted(self.warnings) + sorted(self.damage)
 
 
+@dataclass
+class UnparsedMates:
+    """FASTQ from two files, for a caller that parses as many pairs as come in step. It moves each text's `at` on."""
+
+    first: UnparsedText
+    second: UnparsedText
+    layout: MateLayout
+    pairs: int = 0
+
+    def __len__(self) -> int:
+        return 2 * self.pairs
+
+
+Chunk = Batch | UnparsedText | UnparsedMates
+Chunks = Generator[NamedReads | UnparsedText, None, None]
+
+
 def read_files(
     files: ReadFiles, log: ReadingLog, scratch: ScratchStore, threads: int, batch_bytes: int
 ) -> Generator[Batch, None, None]:
     """Damage ends only the file that has it. Reads that wait for their mates are kept in `scratch`."""
+    return _paired_batches(files, _open(files, log, threads, batch_bytes, Unparsed.NOTHING), log, scratch)
+
+
+def read_chunks(
+    files: ReadFiles, log: ReadingLog, scratch: ScratchStore, threads: int, batch_bytes: int
+) -> Generator[Chunk, None, None]:
+    """Like `read_files`, but text is left for the scan's own kernels to parse, where they can."""
+    layout = files.layout
+    if layout == SINGLE_READS and not files.second:
+        [chunks] = _open(files, log, threads, batch_bytes, Unparsed.FILES)
+        yield from _single_reads(chunks, files.first.name, log)
+    elif layout and files.second and layout.pairing in (Pairing.NAMES, Pairing.ORDER):
+        first, second = readers = _open(files, log, threads, batch_bytes, Unparsed.CHUNKS)
+        with closing(first), closing(second):
+            rest = yield from _mates_in_step(readers, files, layout, log)
+            yield from _paired_batches(files, rest, log, scratch)
+    else:
+        yield from read_files(files, log, scratch, threads, batch_bytes)
+
+
+def _single_reads(chunks: Chunks, name: str, log: ReadingLog) -> Iterator[Chunk]:
+    with closing(chunks):
+        for chunk in chunks:
+            yield from [chunk] if isinstance(chunk, UnparsedText) else in_windows(ReadBatch.of(chunk.reads))
+            log.reads[name] += len(chunk)
+
+
+def _mates_in_step(
+    readers: list[Chunks], files: ReadFiles, layout: MateLayout, log: ReadingLog
+) -> Generator[UnparsedMates, None, list[Chunks]]:
+    """Offer the text of both files for as long as the caller uses it up. Returns the readers of what is left."""
+    first, second = chunks = [next(reader, None) for reader in readers]
+    while _is_fastq_text(first) and _is_fastq_text(second):
+        yield (mates := UnparsedMates(first, second, layout))
+        for text, file in zip((first, second), files.files, strict=True):
+            text.records += mates.pairs
+            log.reads[file.name] += mates.pairs
+        side, text = min(enumerate((first, second)), key=lambda one: one[1].stop - one[1].at)
+        if text.stop - text.at > MARGIN_BYTES or not text.records:
+            break
+        text.problem = UNFINISHED
+        chunks[side] = next(readers[side], None)
+        first, second = chunks
+    return [_resumed(chunk, reader) for chunk, reader in zip(chunks, readers, strict=True)]
+
+
+def _is_fastq_text(chunk: NamedReads | UnparsedText | None) -> TypeGuard[UnparsedText]:
+    return isinstance(chunk, UnparsedText) and chunk.format == "fastq"
+
+
+def _resumed(chunk: NamedReads | UnparsedText | None, reader: Chunks) -> Chunks:
+    yield from () if chunk is None else [chunk]
+    yield from reader
+
+
+def _paired_batches(
+    files: ReadFiles, chunks: list[Chunks], log: ReadingLog, scratch: ScratchStore
+) -> Generator[Batch, None, None]:
     with ExitStack() as stack:
-        log.reads.update((file.name, 0) for file in files.files)
 
         def opened(file: Source, batches: Generator[Item, None, None]) -> Iterator[Item]:
-            """Each file of a pair is read on a thread of its own, if there are threads or it is a pipe."""
-            ahead = _PIPE_BATCHES_AHEAD if file.is_stream else 1
-            has_thread = files.second is not None and (threads > 1 or file.is_stream)
-            return stack.enter_context(closing(Prefetcher(batches, ahead, file.is_stream) if has_thread else batches))
+            """Each pipe of a pair is read on a thread of its own."""
+            if files.second and file.is_stream:
+                return stack.enter_context(closing(Prefetcher(batches, _PIPE_BATCHES_AHEAD, may_block=True)))
+            return stack.enter_context(closing(batches))
 
-        named = {file: _batches_of(file, log, threads, batch_bytes, files.second is not None) for file in files.files}
+        named = dict(zip(files.files, map(_parsed, chunks), strict=True))
         if layout := files.layout:
             readers = [opened(file, _keyed(batches, file.name, layout, log)) for file, batches in named.items()]
         else:
@@ -80,24 +163,6 @@ def read_files(
             f"{first} has {count:,} reads but its mate {second} has {other_count:,}, and their names do not say which "
             "belong together; one was cut short or filtered alone, or they are not a pair"
         )
-
-
-def read_single_file(
-    file: Source, log: ReadingLog, threads: int, batch_bytes: int
-) -> Generator[Batch | UnparsedText, None, None]:
-    """`read_files` for a file of single reads, with most of any text left for the scan's own kernel to parse."""
-    log.reads[file.name] = 0
-    options = ReadOptions(log.warnings.append, skips_damage=True, threads=threads, reads_ahead=threads > 1)
-    try:
-        with closing(read_text_or_batches(file, batch_bytes, options)) as chunks:
-            for chunk in chunks:
-                if isinstance(chunk, UnparsedText):
-                    yield chunk
-                elif len(chunk):
-                    yield from in_windows(ReadBatch.of(chunk.reads))
-                log.reads[file.name] += len(chunk)
-    except InputError as error:
-        log.damage.append(str(error))
 
 
 def shards_of_files(files: ReadFiles, target_bytes: int) -> list[ReadFiles]:
@@ -126,16 +191,27 @@ def _between_names(part: Source, has_suffix: bool) -> int | None:
     return None
 
 
-def _batches_of(
-    file: Source, log: ReadingLog, threads: int, batch_bytes: int, in_pair: bool
-) -> Generator[NamedReads, None, None]:
-    own_threads = max(threads // (1 + in_pair), 1)
-    options = ReadOptions(log.warnings.append, skips_damage=True, threads=own_threads, reads_ahead=own_threads > 1)
-    batch_bytes = _PIPE_BATCH_BYTES if in_pair and file.is_stream else batch_bytes
-    try:
-        yield from read_named_batches(file, batch_bytes=batch_bytes, options=options)
-    except InputError as error:
-        log.damage.append(str(error))
+def _open(files: ReadFiles, log: ReadingLog, threads: int, batch_bytes: int, unparsed: Unparsed) -> list[Chunks]:
+    """A reader for each file. With more than one thread, each compressed file gets a thread to decompress it."""
+
+    def chunks_of(file: Source) -> Chunks:
+        is_paired_pipe = files.second is not None and file.is_stream  # it has a thread already
+        own_threads, reads_ahead = max(threads // len(files.files), 1), threads > 1 and not is_paired_pipe
+        options = ReadOptions(log.warnings.append, skips_damage=True, threads=own_threads, reads_ahead=reads_ahead)
+        size = _PIPE_BATCH_BYTES if is_paired_pipe else batch_bytes
+        try:
+            yield from read_text_or_batches(file, size, options, unparsed)
+        except InputError as error:
+            log.damage.append(str(error))
+
+    log.reads.update((file.name, 0) for file in files.files)
+    return list(map(chunks_of, files.files))
+
+
+def _parsed(chunks: Chunks) -> Generator[NamedReads, None, None]:
+    """Text that is not taken up comes again as batches."""
+    with closing(chunks):
+        yield from (chunk for chunk in chunks if isinstance(chunk, NamedReads))
 
 
 def _layout_of_pipes(readers: list[Iterator[NamedReads]], hint: int) -> MateLayout:

@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
+from fastdna.decoder.batches import Batch, ReadBatch
 from fastdna.decoder.deliveries.long_reads import in_windows
+from fastdna.decoder.deliveries.reading import Chunk
 from fastdna.decoder.scan.accounting import DecodedReads
 from fastdna.decoder.scan.scanner import QuickScanner, Scanners
 from fastdna.decoder.scan.thorough import decode_batch, decode_thoroughly
@@ -18,7 +19,6 @@ from fastdna.decoder.sources import SHARD_BYTES, FileSource, ReadSource, log_of,
 from fastdna.decoder.spill import StrandSegment, StrandStore
 from fastdna.decoder.stored_reads import ReadSegment, ReadStore, StoredReads
 from fastdna.decoder.types import PoolSpec
-from fastdna.io.text.chunks import UnparsedText
 from fastdna.kernels.jit import Array
 from fastdna.kernels.threads import SharedWork, map_in_order
 from fastdna.pool.repeats import BYTES_PER_STRAND, RepeatCounts
@@ -31,7 +31,7 @@ _BATCHES_PER_THREAD = 6  # the memory of two in flight, and of the candidates of
 _WAITING_BYTES = 24 << 20  # in each part, the strands and reads that have yet to fill a segment
 _MIN_PART_BYTES, _MAX_PART_BYTES = 8 << 20, 128 << 20
 _PARTS_AHEAD = 8  # a part is at most so small a share of what is left
-_MIN_THOROUGH_BYTES = 1 << 20
+_NOISY_SHARE = 1 / 8
 _READS_PER_STEP = 1 << 15  # of text, after which strands are stored and progress is shown
 
 
@@ -161,7 +161,7 @@ class _SharedByParts:
         self.strands = ScratchStore(folder, plan.strands_beside(counted * BYTES_PER_STRAND))
         self.reads = ScratchStore(folder, plan.undecoded_reads)
         self.repeats, self.timings = RepeatCounts(counted), resources.monitor.timings
-        self.thorough_bytes = max(plan.read_batch // 2, _MIN_THOROUGH_BYTES)
+        self.thorough_bytes = plan.read_batch // 2
         self.scanners = Scanners(pool, self.repeats) if pool else None
 
 
@@ -169,9 +169,7 @@ def _affordable_threads(resources: Resources, more_bytes: int = 0) -> int:
     return resources.affordable_threads(_BATCHES_PER_THREAD * resources.plan.read_batch + more_bytes)
 
 
-def _scan_into(
-    result: ScanResult, chunks: Iterable[Batch | UnparsedText], shared: _SharedByParts, threads: int
-) -> Iterator[int]:
+def _scan_into(result: ScanResult, chunks: Iterable[Chunk], shared: _SharedByParts, threads: int) -> Iterator[int]:
     """Fill in `result`, and yield the number of reads that each step took in."""
     scanners, undecoded, timings = shared.scanners, ReadStore(shared.reads), shared.timings
     chunks = timings.timed("read", "reads", chunks, len)
@@ -182,7 +180,7 @@ def _scan_into(
 
     if scanners is None:
         for batch in chunks:
-            assert not isinstance(batch, UnparsedText)
+            assert isinstance(batch, Batch)
             keep(batch.merged())
             yield batch.read_count
         result.undecoded = undecoded.flush()
@@ -192,6 +190,8 @@ def _scan_into(
     strands = StrandStore(scanners.pool.manifest, shared.strands)
     decode = partial(decode_thoroughly, scanners=scanners, timings=timings)
 
+    scanned = queued = 0
+
     def store_results(everything: bool) -> None:
         for decoded, rest in thorough.results(wait=everything):
             with timings.stage("collect", "reads", int(decoded.tally.sum()) + len(rest)):
@@ -199,12 +199,16 @@ def _scan_into(
                 keep(rest)
 
     def decode_queued(everything: bool) -> None:
+        nonlocal queued
         for group in queue.take(everything):
-            thorough.add(group)
+            queued += len(group)
+            # Few unsettled reads are little work, and a helper would only take a CPU from a thread that inflates.
+            thorough.add(group, may_share=queued > _NOISY_SHARE * scanned)
             store_results(everything=False)
 
     with closing(SharedWork(decode, threads - 1)) as thorough:
         for reads in _quick_pass(chunks, scanner, queue, timings):
+            scanned += reads
             _collect(scanner.take_decoded(), result, strands)
             decode_queued(everything=False)
             yield reads
@@ -214,7 +218,7 @@ def _scan_into(
 
 
 def _quick_pass(
-    chunks: Iterable[Batch | UnparsedText], scanner: QuickScanner, queue: ThoroughQueue, timings: Timings
+    chunks: Iterable[Chunk], scanner: QuickScanner, queue: ThoroughQueue, timings: Timings
 ) -> Iterator[int]:
     """Queue the reads that stay unsettled, in order. Now and then, yield how many more reads have been scanned."""
 
@@ -223,17 +227,12 @@ def _quick_pass(
             for windows in in_windows(batch):
                 queue.add(windows)
 
-    reads, unsettled = 0, list[Batch]()
+    reads = 0
     for chunk in chunks:
         with timings.stage("quick pass", "reads") as timing:
-            if isinstance(chunk, UnparsedText):
-                scanner.scan_text(chunk)
-                timing.items, unsettled = len(chunk), [*scanner.take_unsettled(everything=False)]
-            else:
-                rows = scanner.scan_pairs(chunk) if isinstance(chunk, ReadPairBatch) else scanner.scan_reads(chunk)
-                timing.items = chunk.read_count
-                unsettled = [*scanner.take_unsettled(everything=True), chunk[rows].packed()]
-        enqueue(unsettled)
+            scanner.scan(chunk)
+            timing.items = chunk.read_count if isinstance(chunk, ReadBatch) else len(chunk)
+        enqueue(unsettled := scanner.take_unsettled(everything=False))
         reads += timing.items
         if unsettled or reads >= _READS_PER_STEP:
             yield reads

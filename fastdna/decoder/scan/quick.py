@@ -10,13 +10,13 @@ import numpy as np
 
 from fastdna.codes.base import Status
 from fastdna.decoder.scan.accounting import DECODED, Counts, account_for
+from fastdna.decoder.scan.unsettled import UnsettledReads, has_room, keep_unsettled
 from fastdna.io.text.lines import PADDING
 from fastdna.io.text.parsers import FULL, LENGTH, START, UNFINISHED
 from fastdna.kernels.alphabet import ZERO
 from fastdna.kernels.calls import BoundKernel, call
 from fastdna.kernels.file_reads import OpenFile, read_at
 from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
-from fastdna.kernels.sequences import copy_bytes
 from fastdna.kernels.tiles import Reads
 from fastdna.pool.seal import StrandRecords
 
@@ -50,19 +50,6 @@ class GroupBuffers(NamedTuple):
     is_corrected: Array
     verified: Array
     """The columns of `cuts` that bear the seal."""
-
-
-class UnsettledReads(NamedTuple):
-    """The reads of text that gave no strand, each followed by any qualities, since their chunk will be overwritten."""
-
-    data: Bytes
-    lengths: Array
-    filled: Array
-    """The number of reads, and their bytes. Together they grow by no more than the bytes of text scanned."""
-
-    @classmethod
-    def with_room(cls, text_bytes: int) -> "UnsettledReads":
-        return cls(np.empty(text_bytes, np.uint8), np.empty(text_bytes, np.int32), np.zeros(2, np.int64))
 
 
 class TextBuffers(NamedTuple):
@@ -102,7 +89,7 @@ def _keep_unoriented(pending: Array, count: int, outcomes: Bytes, max_length: in
 
 
 @routine
-def _scan_group(
+def scan_group(
     reads: Reads, multiplicity: Bytes, outcomes: Bytes, records: StrandRecords, counts: Counts, steps: Steps,
     buffers: GroupBuffers,
 ) -> int:  # fmt: skip
@@ -132,31 +119,13 @@ def scan_rows(
     reads: Reads, multiplicity: Bytes, outcomes: Bytes, records: StrandRecords, counts: Counts, steps: Steps,
     buffers: GroupBuffers,
 ) -> int:  # fmt: skip
-    """`_scan_group` for any number of reads."""
+    """`scan_group` for any number of reads."""
     (data, starts, lengths), stored = reads, 0
     for first in range(0, len(starts), GROUP_READS):
         rows = slice(first, first + GROUP_READS)
         group = data, starts[rows], lengths[rows]
-        stored += _scan_group(group, multiplicity[rows], outcomes[rows], records[stored:], counts, steps, buffers)
+        stored += scan_group(group, multiplicity[rows], outcomes[rows], records[stored:], counts, steps, buffers)
     return stored
-
-
-@step
-def _has_room(unsettled: UnsettledReads, text_bytes: int) -> bool:
-    return unsettled.filled[0] + unsettled.filled[1] + text_bytes <= len(unsettled.data)
-
-
-@step
-def _keep_unsettled(text: Bytes, spans: Array, field: int, outcomes: Bytes, unsettled: UnsettledReads) -> None:
-    count, used = unsettled.filled[0], unsettled.filled[1]
-    for row in range(len(outcomes)):
-        if outcomes[row] < DECODED:
-            unsettled.lengths[count] = length = spans[field, LENGTH, row]
-            for kept in range(field, len(spans)):  # the bases, and then any qualities
-                copy_bytes(text, spans[kept, START, row], length, unsettled.data, used)
-                used += length
-            count += 1
-    unsettled.filled[0], unsettled.filled[1] = count, used
 
 
 @routine
@@ -171,8 +140,8 @@ def _scan_chunk(
         group, outcomes = (text, spans[field, START][:rows], spans[field, LENGTH][:rows]), all_outcomes[:rows]
         for row in range(rows):
             outcomes[row] = 0
-        stored += _scan_group(group, ones, outcomes, records[stored:], counts, steps, buffers)
-        _keep_unsettled(text, spans, field, outcomes, unsettled)
+        stored += scan_group(group, ones, outcomes, records[stored:], counts, steps, buffers)
+        keep_unsettled(text, spans, field, outcomes, unsettled)
         reads += rows
     return stored, reads, at, problem
 
@@ -197,7 +166,7 @@ def scan_file(
     a record longer than a chunk, is for the ordinary reader to meet and to explain.
     """
     stored = reads = 0
-    while stored + max_inserts <= len(records) and _has_room(unsettled, len(text) - PADDING):
+    while stored + max_inserts <= len(records) and has_room(unsettled, len(text) - PADDING):
         stop = max(read_at(file, text[: min(len(text) - PADDING, end - at)], at), 0)
         for i in range(PADDING):
             text[stop + i] = 0

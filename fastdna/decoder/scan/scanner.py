@@ -2,13 +2,17 @@
 
 import threading
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from fastdna.decoder.batches import ReadBatch, ReadPairBatch
+from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
+from fastdna.decoder.deliveries.reading import Chunk, UnparsedMates
 from fastdna.decoder.scan import quick
 from fastdna.decoder.scan.accounting import DECODED, DecodedReads
-from fastdna.decoder.scan.quick import GROUP_READS, GroupBuffers, Steps, TextBuffers, UnsettledReads
+from fastdna.decoder.scan.quick import GROUP_READS, GroupBuffers, Steps, TextBuffers
+from fastdna.decoder.scan.quick_pairs import PairBuffers, PairChecks, scan_paired_text
+from fastdna.decoder.scan.unsettled import UnsettledReads, has_room
 from fastdna.decoder.types import PoolSpec
 from fastdna.io.text.chunks import UnparsedText
 from fastdna.io.text.lines import PADDING
@@ -16,16 +20,15 @@ from fastdna.io.text.parsers import QUALITY, SEQUENCE_PARSERS
 from fastdna.kernels.calls import bind
 from fastdna.kernels.file_reads import open_file
 from fastdna.kernels.jit import Array, frozen
-from fastdna.kernels.sequences import Sequences
 from fastdna.pool.repeats import RepeatCounts, count_repeats
 from fastdna.pool.seal import StrandRecords, unseal_rows
 from fastdna.reads.primers.match import compile_flanks
 from fastdna.reads.primers.trim import copy_likeliest, longest_likely_insert, max_unoriented_length, min_chimera_length
-from fastdna.reads.splicing import splice_mates
+from fastdna.reads.splicing import room_for_fragments, splice, splice_mates
 
 FILE_CHUNK_BYTES = 1 << 18
 """What the kernel reads of a file at a time. It stays in the CPU's second-level cache."""
-_CHUNKS_OF_ROOM = 16  # for the results of a file, so that a call goes on for long even if every read leaves one
+_SPARE_BYTES = 3 << 20  # the results that may gather, beyond the most that the next chunk could give
 
 
 class QuickScanner:
@@ -38,8 +41,20 @@ class QuickScanner:
         self._for_groups = self._counts, *_bound_steps(pool, repeats, self._records)
         self._parsing: dict[str, TextBuffers] = {}
         self._chunk = np.empty(FILE_CHUNK_BYTES + PADDING, np.uint8)
-        self._unsettled, self._has_qualities = UnsettledReads.with_room(0), False
-        self._unsettled_batches: list[ReadBatch] = []
+        self._unsettled: tuple[UnsettledReads, ...] = ()  # one for each file that is being scanned
+        self._has_qualities = False
+        self._unsettled_batches: list[Batch] = []
+
+    def scan(self, chunk: Chunk) -> None:
+        """The reads that give no strand wait for `take_unsettled`."""
+        if isinstance(chunk, UnparsedText):
+            self._scan_text(chunk)
+        elif isinstance(chunk, UnparsedMates):
+            self._scan_paired_text(chunk)
+        else:
+            rows = self._scan_pairs(chunk) if isinstance(chunk, ReadPairBatch) else self.scan_reads(chunk)
+            self._close_unsettled()
+            self._unsettled_batches.append(chunk[rows].packed())
 
     def scan_reads(self, batch: ReadBatch) -> Array:
         """Return the rows that gave no strand."""
@@ -49,31 +64,6 @@ class QuickScanner:
         self._stored += quick.scan_rows(spans, frozen(batch.multiplicity), outcomes, records, *self._for_groups)
         return np.flatnonzero(outcomes < DECODED)
 
-    def scan_pairs(self, pairs: ReadPairBatch) -> Array:
-        """Return the rows that gave no strand."""
-        fragments = splice_mates(pairs.first, pairs.second, self._amplicon)
-        rest = self.scan_reads(ReadBatch.of(fragments, multiplicity=2))
-        self._decoded.pairs += len(fragments)
-        self._decoded.merged_pairs += len(fragments) - len(rest)
-        return rest
-
-    def scan_text(self, text: UnparsedText) -> None:
-        """Parse and scan some whole records, and note in `text` how many. The unsettled wait for `take_unsettled`."""
-        if text.format not in self._parsing:
-            self._parsing[text.format] = _text_buffers(text)
-        is_file = isinstance(text.source, int)
-        nbytes = _CHUNKS_OF_ROOM * FILE_CHUNK_BYTES if is_file else text.stop
-        max_inserts = 1 + 2 * (FILE_CHUNK_BYTES if is_file else text.stop) // self._amplicon.length  # in one chunk
-        self._make_room_for_unsettled(nbytes, has_qualities=text.fields > QUALITY)
-        records = self._room_for_records(max_inserts * (_CHUNKS_OF_ROOM if is_file else 1))
-        arguments = self._parsing[text.format], self._unsettled, records, *self._for_groups
-        if isinstance(text.source, int):
-            end = quick.scan_file(open_file(text.source), text.at, text.stop, self._chunk, max_inserts, *arguments)
-        else:
-            end = quick.scan_text(text.source, text.stop, *arguments)
-        stored, text.records, text.at, text.problem = end
-        self._stored += stored
-
     def take_decoded(self) -> DecodedReads:
         self._close_records()
         tally, edits = self._counts
@@ -81,17 +71,64 @@ class QuickScanner:
         self._decoded, tally[:], edits[:] = DecodedReads(tally, edits), 0, 0
         return taken
 
-    def take_unsettled(self, everything: bool) -> list[ReadBatch]:
+    def take_unsettled(self, everything: bool) -> list[Batch]:
         if everything:
             self._close_unsettled()
         taken, self._unsettled_batches = self._unsettled_batches, []
         return taken
 
+    def _scan_pairs(self, pairs: ReadPairBatch) -> Array:
+        fragments = splice_mates(pairs.first, pairs.second, self._amplicon)
+        rest = self.scan_reads(ReadBatch.of(fragments, multiplicity=2))
+        self._decoded.pairs += len(fragments)
+        self._decoded.merged_pairs += len(fragments) - len(rest)
+        return rest
+
+    def _scan_text(self, text: UnparsedText) -> None:
+        if text.format not in self._parsing:
+            self._parsing[text.format] = _text_buffers(text)
+        chunk_bytes = FILE_CHUNK_BYTES if isinstance(text.source, int) else text.stop
+        [unsettled] = self._room_for_unsettled(1, chunk_bytes, has_qualities=text.fields > QUALITY)
+        records = self._room_for_records(self._max_inserts(chunk_bytes))
+        arguments = self._parsing[text.format], unsettled, records, *self._for_groups
+        if isinstance(text.source, int):
+            max_inserts = self._max_inserts(chunk_bytes)
+            end = quick.scan_file(open_file(text.source), text.at, text.stop, self._chunk, max_inserts, *arguments)
+        else:
+            end = quick.scan_text(text.source, text.stop, *arguments)
+        stored, text.records, text.at, text.problem = end
+        self._stored += stored
+
+    def _scan_paired_text(self, mates: UnparsedMates) -> None:
+        first, second, layout = mates.first, mates.second, mates.layout
+        assert not isinstance(first.source, int) and not isinstance(second.source, int)
+        checks = PairChecks(layout.uses_names, layout.has_suffix, layout.fragment_length > 0)
+        unsettled = self._room_for_unsettled(2, max(first.stop, second.stop), has_qualities=True)
+        records = self._room_for_records(self._max_inserts(first.stop + second.stop))
+        arguments = checks, self._pair_buffers, (unsettled[0], unsettled[1]), records, *self._for_groups
+        end = scan_paired_text(first.source, first.at, second.source, second.at, *arguments)
+        stored, mates.pairs, settled, first.at, second.at = end
+        self._stored += stored
+        self._decoded.pairs += mates.pairs
+        self._decoded.merged_pairs += settled
+
+    @cached_property
+    def _pair_buffers(self) -> PairBuffers:
+        fragments = room_for_fragments(GROUP_READS, length := self._amplicon.oligo_length)
+        mates = tuple(map(frozen, fragments))  # only their types count
+        spans, twos = np.empty((2, QUALITY + 1, 2, GROUP_READS), np.int64), np.full(GROUP_READS, 2, np.uint8)
+        return PairBuffers(bind(splice, mates, mates, length, *fragments), spans, *fragments, twos, np.empty_like(twos))
+
+    def _max_inserts(self, text_bytes: int) -> int:
+        """No code corrects an insert that has lost half of its bases."""
+        return 1 + 2 * text_bytes // self._amplicon.length
+
     def _room_for_records(self, count: int) -> StrandRecords:
         if self._stored + count > len(self._records):
             self._close_records()
         if count > len(self._records):
-            self._records = np.empty((2 * count, self._records.shape[1]), np.uint64)
+            words = self._records.shape[1]
+            self._records = np.empty((count + _SPARE_BYTES // (8 * words), words), np.uint64)
         return self._records[self._stored :]
 
     def _close_records(self) -> None:
@@ -99,21 +136,21 @@ class QuickScanner:
             self._decoded.records.append(self._records[: self._stored].copy())
             self._stored = 0
 
-    def _make_room_for_unsettled(self, text_bytes: int, has_qualities: bool) -> None:
-        if has_qualities != self._has_qualities or sum(self._unsettled.filled) + text_bytes > len(self._unsettled.data):
+    def _room_for_unsettled(self, files: int, chunk_bytes: int, has_qualities: bool) -> tuple[UnsettledReads, ...]:
+        """Room for every read of a chunk."""
+        fits = len(self._unsettled) == files and has_qualities == self._has_qualities
+        if not (fits and all(has_room(one, chunk_bytes) for one in self._unsettled)):
             self._close_unsettled()
-            if text_bytes > len(self._unsettled.data):
-                self._unsettled = UnsettledReads.with_room(3 * text_bytes // 2)
+        if len(self._unsettled) != files or not has_room(self._unsettled[0], chunk_bytes):
+            size = chunk_bytes + _SPARE_BYTES // files
+            self._unsettled = tuple(UnsettledReads.with_room(size) for _ in range(files))
         self._has_qualities = has_qualities
+        return self._unsettled
 
     def _close_unsettled(self) -> None:
-        (data, lengths, filled), fields = self._unsettled, 1 + self._has_qualities
-        if filled[0]:
-            lengths = lengths[: filled[0]].astype(np.int64)
-            starts = fields * (np.cumsum(lengths) - lengths)
-            reads = Sequences(data[: filled[1]].copy(), starts, lengths, starts + lengths if fields == 2 else None)
-            self._unsettled_batches.append(ReadBatch.of(reads))
-            filled[:] = 0
+        if self._unsettled and self._unsettled[0].filled[0]:
+            first, *second = (one.take(self._has_qualities) for one in self._unsettled)
+            self._unsettled_batches.append(ReadPairBatch(first, *second) if second else ReadBatch.of(first))
 
 
 class Scanners:

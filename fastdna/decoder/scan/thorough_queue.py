@@ -20,22 +20,22 @@ class ThoroughQueue:
 
     def _add(self, batch: Batch) -> None:
         last = self._groups[-1] if self._groups else None
-        if last and _form(last[0]) == _form(batch) and _nbytes(last) < self._group_bytes:
+        if last and _form(last[0]) == _form(batch) and not self._is_full(last):
             last.append(batch)
         else:
             self._groups.append([batch])
 
     def take(self, everything: bool = False) -> Iterator[Batch]:
         """The groups that are full, in the order in which their reads came."""
-        while len(self._groups) > 1 or (self._groups and (everything or _nbytes(self._groups[0]) >= self._group_bytes)):
+        while len(self._groups) > 1 or (self._groups and (everything or self._is_full(self._groups[0]))):
             group = self._groups.pop(0)
             yield group[0] if len(group) == 1 else type(group[0]).concatenate(group)
+
+    def _is_full(self, group: list[Batch]) -> bool:
+        """Joining batches copies them, so one that is nearly large enough goes alone."""
+        return 3 * sum(batch.nbytes for batch in group) >= 2 * self._group_bytes
 
 
 def _form(batch: Batch) -> tuple[type, bool]:
     reads = batch.first if isinstance(batch, ReadPairBatch) else batch.reads
     return type(batch), reads.quality_starts is None
-
-
-def _nbytes(batches: list[Batch]) -> int:
-    return sum(batch.nbytes for batch in batches)

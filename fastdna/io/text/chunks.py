@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -41,6 +42,15 @@ class ParsedChunk:
 
     def field(self, index: int) -> Sequences:
         return Sequences(self.data, self.spans[index, START], self.spans[index, LENGTH])
+
+
+class Unparsed(Enum):
+    """What a caller is willing to parse itself."""
+
+    NOTHING = auto()
+    CHUNKS = auto()
+    FILES = auto()
+    """Chunks, or ranges of a local file."""
 
 
 @dataclass(slots=True)
@@ -127,23 +137,23 @@ def read_records(
     detected: DetectedFormat,
     batch_bytes: int,
     skipped: SkippedLines | None = None,
-    offers_text: bool = False,
+    unparsed: Unparsed = Unparsed.NOTHING,
 ) -> Iterator[ParsedChunk | UnparsedText]:
     """Batches of whole records, each valid for as long as it is kept. Damage is raised after the last good one.
 
-    Given `skipped`, a damaged FASTQ record is noted there instead, and reading goes on with the next record. With
-    `offers_text`, only what the caller leaves is parsed here: damage, and the last chunk, which has rules of its own.
+    Given `skipped`, a damaged FASTQ record is noted there instead, and reading goes on with the next record. Of text
+    that is offered `unparsed`, only what the caller leaves is parsed here, such as damage and the end of the input.
     """
     if detected.format == "bam":
         _skip_bam_header(stream)
-    offers_text = offers_text and detected.format in parsers.SEQUENCE_PARSERS
+    offers_text = unparsed is not Unparsed.NOTHING and detected.format in parsers.SEQUENCE_PARSERS
     chunks, rest = _Chunks(stream, batch_bytes, is_text=detected.format != "bam"), np.empty(0, np.uint8)
     fields, records_read = len(detected.columns), 0
     row_bytes = 32 * fields  # a guess from below, to size the spans
     form = detected.format, fields, detected.wanted
     while not chunks.has_ended:
         is_offered = offers_text and not (skipped and skipped.is_skipping)
-        if is_offered and (unread := chunks.unread_file(rest)):
+        if is_offered and unparsed is Unparsed.FILES and (unread := chunks.unread_file(rest)):
             text = UnparsedText(*unread, *form)
             while text.problem == FULL:
                 yield (text := UnparsedText(text.source, text.at, text.stop, *form))

@@ -78,12 +78,29 @@ def _suffix_start(data: Bytes, start: int, end: int, has_suffix: bool) -> int:
     return end - 3 * (is_number and before | _LOWER_CASE == _LOWER_R and _IS_SEPARATOR[data[end - 3]])
 
 
+@step
+def _key_end(data: Bytes, start: int, length: int, has_suffix: bool) -> int:
+    """The end of the part of a name that mates share."""
+    return _suffix_start(data, start, _first_word_end(data, start, start + length), has_suffix)
+
+
+@step
+def are_mates(first: Bytes, one: tuple[int, int], second: Bytes, two: tuple[int, int], has_suffix: bool) -> bool:
+    """Whether two names, each given by its start and length, have the same key."""
+    size = _key_end(first, one[0], one[1], has_suffix) - one[0]
+    agree = size == _key_end(second, two[0], two[1], has_suffix) - two[0]
+    for at in range(0, size * agree, VECTOR_BYTES):
+        differing = top_bits(load_vector(first, one[0] + at) != load_vector(second, two[0] + at))
+        agree &= trailing_zeros(differing) >= min(size - at, VECTOR_BYTES)
+    return agree
+
+
 @kernel
 def _hash_names(data: Bytes, starts: Array, lengths: Array, has_suffix: bool, keys: Array) -> None:
     for row in range(len(starts)):
         prefetch(data, starts[np.uint64(min(row + _ROWS_AHEAD, len(starts) - 1))])
         at = starts[row]
-        end = _suffix_start(data, at, _first_word_end(data, at, at + lengths[row]), has_suffix)
+        end = _key_end(data, at, lengths[row], has_suffix)
         key = np.uint64(end - at)
         while at + 8 <= end:
             key = (key ^ load_u64(data, at)) * _ODD_MULTIPLIER

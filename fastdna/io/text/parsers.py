@@ -25,7 +25,7 @@ from fastdna.io.text.lines import (
     skip_space,
     squeeze,
 )
-from fastdna.kernels.intrinsics import load_u32, load_vector, trailing_zeros
+from fastdna.kernels.intrinsics import LINE_BYTES, load_u32, load_vector, prefetch, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
 from fastdna.kernels.vectors import top_bits
 
@@ -49,6 +49,7 @@ CAUSES = {
     BAD_SIZES: "the sizes in this BAM record do not add up; the file is probably corrupt",
     BAD_FIELDS: "it is not a SAM record, which has eleven fields separated by tabs, the second of them a number",
 }
+_BYTES_AHEAD, _LINES_PER_RECORD = 4096, 6  # lines of the cache
 AT, PLUS, GREATER, QUOTE, APOSTROPHE, EQUALS, MINUS = b"@+>\"'=-"
 
 
@@ -83,11 +84,11 @@ def _repeats(data: Bytes, start: int, end: int, name: int) -> bool:
 
 
 @step
-def _plain_fastq(data: Bytes, at: int, spans: Array, row: int) -> int:
-    """The end of a record as sequencers write it, four lines of ASCII after a line feed, or else 0."""
-    if load_u32(data, at) & 0xFFFF != LF | AT << 8:
-        return 0
-    name_end = next_outside(data, at + 2, SPACE)
+def _plain_fastq(data: Bytes, name: int, spans: Array, row: int) -> int:
+    """The end of a record as sequencers write it, four lines of ASCII, or else 0. Its '@' stands before `name`."""
+    for line in range(_LINES_PER_RECORD):  # each search waits for the last, so the CPU cannot run ahead by itself
+        prefetch(data, name + _BYTES_AHEAD + LINE_BYTES * line)
+    name_end = next_outside(data, name, SPACE)
     if data[np.uint64(name_end)] != LF:
         return 0
     sequence_end = next_outside(data, name_end + 1, LETTER_A)
@@ -97,16 +98,33 @@ def _plain_fastq(data: Bytes, at: int, spans: Array, row: int) -> int:
     end = quality + length  # known without a search, so the processor can start on the next record
     if next_outside(data, quality, VISIBLE) != end or data[np.uint64(end)] != LF:
         return 0
-    put_span(spans, NAME, row, at + 2, name_end - at - 2)
+    put_span(spans, NAME, row, name, name_end - name)
     put_span(spans, SEQUENCE, row, name_end + 1, length)
     put_span(spans, QUALITY, row, quality, length)
     return end
 
 
+@step
+def _next_plain_fastq(data: Bytes, at: int, spans: Array, row: int) -> int:
+    """The same for the record after the line feed at `at`."""
+    return _plain_fastq(data, at + 2, spans, row) if load_u32(data, at) & 0xFFFF == LF | AT << 8 else 0
+
+
+@routine
+def scan_plain_fastq(data: Bytes, at: int, spans: Array) -> int:
+    """The number of plain records from `at` on. Unlike `scan_fastq` it changes no byte, so they can be parsed again."""
+    for row in range(spans.shape[2]):
+        is_first_of_file = row == 0 and data[at] == AT
+        at = _plain_fastq(data, at + 1, spans, row) if is_first_of_file else _next_plain_fastq(data, at, spans, row)
+        if not at:
+            return row
+    return spans.shape[2]
+
+
 @kernel
 def scan_fastq(data: Bytes, at: int, stop: int, spans: Array, is_last: bool) -> ScanEnd:
     for row in range(spans.shape[2]):
-        end = _plain_fastq(data, at, spans, row)
+        end = _next_plain_fastq(data, at, spans, row)
         if end > 0:
             at = end
             continue

@@ -1,0 +1,96 @@
+"""The quick pass over two FASTQ files whose mates come in step, as a sequencer writes them.
+
+It stops before anything else: a record that is not four plain lines, names that differ, or mates that cease to overlap.
+The ordinary reader and its search for mates then take over.
+"""
+
+from typing import NamedTuple
+
+from fastdna.decoder.scan.accounting import DECODED, Counts
+from fastdna.decoder.scan.quick import GroupBuffers, Steps, scan_group
+from fastdna.decoder.scan.unsettled import UnsettledReads, keep_unsettled
+from fastdna.io.text.names import are_mates
+from fastdna.io.text.parsers import LENGTH, NAME, QUALITY, SEQUENCE, START, scan_plain_fastq
+from fastdna.kernels.alphabet import ZERO
+from fastdna.kernels.calls import BoundKernel, call
+from fastdna.kernels.jit import Array, Bytes, kernel, step
+from fastdna.pool.seal import StrandRecords
+
+_PROBED_PAIRS = 16
+
+
+class PairBuffers(NamedTuple):
+    splice: BoundKernel
+    spans: Array
+    """By file, and then as a parser fills them."""
+    fragments: Bytes
+    fragment_starts: Array
+    fragment_lengths: Array
+    twos: Bytes
+    outcomes: Bytes
+
+
+class PairChecks(NamedTuple):
+    """What shows that two reads are mates."""
+
+    by_names: bool
+    has_suffix: bool
+    by_overlap: bool
+
+
+@step
+def _names_agree(first: Bytes, second: Bytes, spans: Array, rows: int, has_suffix: bool) -> bool:
+    agree = True
+    for row in range(rows):
+        one = spans[0, NAME, START, row], spans[0, NAME, LENGTH, row]
+        two = spans[1, NAME, START, row], spans[1, NAME, LENGTH, row]
+        agree &= are_mates(first, one, second, two, has_suffix)
+    return agree
+
+
+@step
+def _still_overlap(fragment_lengths: Array) -> bool:
+    """After a read is dropped from one file and the rest are numbered afresh, the names agree and the bases do not."""
+    overlap = len(fragment_lengths) < _PROBED_PAIRS
+    for length in fragment_lengths[-_PROBED_PAIRS:]:
+        overlap |= length > 0
+    return overlap
+
+
+@step
+def _bases(text: Bytes, spans: Array, rows: int) -> tuple[Bytes, Array, Array]:
+    return text, spans[SEQUENCE, START][:rows], spans[SEQUENCE, LENGTH][:rows]
+
+
+@step
+def _record_end(spans: Array, row: int) -> int:
+    return spans[QUALITY, START, row] + spans[QUALITY, LENGTH, row]
+
+
+@kernel
+def scan_paired_text(
+    first: Bytes, first_at: int, second: Bytes, second_at: int, checks: PairChecks, pairing: PairBuffers,
+    unsettled: tuple[UnsettledReads, UnsettledReads], records: StrandRecords, counts: Counts, steps: Steps,
+    buffers: GroupBuffers,
+) -> tuple[int, int, int, int, int]:  # fmt: skip
+    """Returns the strand records written, the pairs scanned, those settled, and the place reached in each chunk."""
+    splice, spans, fragments, starts, lengths, twos, all_outcomes = pairing
+    stored = pairs = settled = 0
+    while True:
+        rows = min(scan_plain_fastq(first, first_at, spans[0]), scan_plain_fastq(second, second_at, spans[1]))
+        if not rows or (checks.by_names and not _names_agree(first, second, spans, rows, checks.has_suffix)):
+            break
+        call(splice, (_bases(first, spans[0], rows), _bases(second, spans[1], rows)))
+        if checks.by_overlap and not _still_overlap(lengths[:rows]):
+            break
+
+        group, outcomes = (fragments, starts[:rows], lengths[:rows]), all_outcomes[:rows]
+        for row in range(rows):
+            outcomes[row] = 0
+        stored += scan_group(group, twos, outcomes, records[stored:], counts, steps, buffers)
+        keep_unsettled(first, spans[0], ZERO + SEQUENCE, outcomes, unsettled[0])
+        keep_unsettled(second, spans[1], ZERO + SEQUENCE, outcomes, unsettled[1])
+        for row in range(rows):
+            settled += outcomes[row] >= DECODED
+        pairs, first_at, second_at = pairs + rows, _record_end(spans[0], rows - 1), _record_end(spans[1], rows - 1)
+    return stored, pairs, settled, first_at, second_at
