@@ -1,16 +1,17 @@
 """The second pass of `encode`: from blocks of content to oligos in files."""
 
-from collections.abc import Callable, Iterator
+import math
+import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
+from fastdna.codes.base import Code
 from fastdna.encoder.self_check import MIN_SAMPLE, Sample, SampleChecker, check_parity, sample_stride
 from fastdna.encoder.staging import StagedInput
 from fastdna.io.atomic import PathLike
-from fastdna.io.columnar.columns import pooled_bytes, to_sequences
+from fastdna.io.columnar.columns import to_sequences
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_tables
 from fastdna.io.writer import Rows
@@ -19,15 +20,14 @@ from fastdna.kernels.threads import map_in_order
 from fastdna.pool.blocks import build_block
 from fastdna.pool.constraints import Rules
 from fastdna.pool.manifest import Manifest, manifest_sealer
+from fastdna.pool.seal import Sealer
 from fastdna.pool.strands import fill_oligos
 from fastdna.pool.tiled_tries import fill_oligos_in_tiles, suits_tiles
 from fastdna.poolfile.writer import PoolFileOptions, PoolWriter, open_pool
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.monitor import Timings
 
-Batch = TypeVar("Batch")
-
-_SLICE_BYTES = 1 << 22  # enough rows that the last few tries, which are mostly Python, cost little a row
+_BATCHES_PER_THREAD = 6  # two are in flight, and a record or a row group can take three times the bytes of its oligo
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,9 @@ class PoolPart:
 def write_parts(task: tuple[list[PoolPart], int], resources: Resources) -> None:
     """Write parts that share one file. The number is that of the whole job's strands, for the progress."""
     (parts, strands), timings = task, resources.monitor.timings
-
-    def prepare(writer: PoolWriter, oligos: Bytes, addresses: Array) -> Rows:
-        with timings.stage("format", "strands", len(oligos)):
-            return writer.prepare(oligos, addresses)
-
     with open_pool(parts[0].path, parts[0].manifest, parts[0].options, parts[0].force) as writer:
         for part in parts:
-            for rows in finished_batches(part, resources, partial(prepare, writer.for_pool(part.manifest))):
+            for rows in finished_batches(part, resources, writer.for_pool(part.manifest)):
                 with timings.stage("write", "strands", len(rows)):
                     writer.table.write(rows)
                 resources.monitor.advance("strands written", len(rows), strands)
@@ -70,49 +65,81 @@ def join_parts(task: tuple[list[tuple[PathLike, Manifest]], PoolFileOptions, Pat
                 write(to_sequences(batch["sequence"]).to_matrix(), batch["address"].to_numpy())
 
 
-def finished_batches(part: PoolPart, resources: Resources, finish: Callable[[Bytes, Array], Batch]) -> Iterator[Batch]:
-    """What `finish` makes of each batch of oligos and their addresses, on the thread that made it, in the pool's order.
+def finished_batches(part: PoolPart, resources: Resources, writer: PoolWriter) -> Iterator[Rows]:
+    """The rows of the pool's file in order, ready to be written. They have passed the self-check once this has ended.
 
-    The oligos have passed the self-check only once this has ended.
+    One task takes a block from its content to its rows. Only a block of long oligos is shared among several.
     """
     manifest, rules, layout, timings = part.manifest, part.rules, part.manifest.layout, resources.monitor.timings
-    code, sealer, slice_rows = layout.code, manifest.sealer, _SLICE_BYTES // rules.length
     indices, anchors, manifest_oligos = _manifest_oligos(part, timings)
-    stride, in_tiles = sample_stride(layout.addresses), suits_tiles(code, rules)
+    stride, batch_bytes = sample_stride(layout.addresses), resources.plan.oligo_batch
+    task_rows = math.ceil(layout.block_rows / math.ceil(layout.block_rows * rules.length / batch_bytes))
 
-    def build(number: int) -> list[tuple[int, Bytes]]:
-        with timings.stage("read", "bytes") as timing:
-            content = part.staged.read_block(number, layout.block_bytes, part.checksums[number - part.blocks.start])
-            timing.items = len(content)
-        with timings.stage("outer code", "strands", layout.block_rows):
-            block = build_block(manifest, number, content)
-        with timings.stage("self-check", "strands"):
-            check_parity(layout, number, block)
-        size = -(-len(block) // -(-len(block) // slice_rows))  # slices of about equal size
-        return [(number * len(block) + row, block[row : row + size]) for row in range(0, len(block), size)]
-
-    def seal(piece: tuple[int, Bytes]) -> tuple[Batch, Sample]:
-        first, payloads = piece
-        with timings.stage("inner code", "strands", len(payloads)):
+    def make_rows(task: tuple[_Block, int]) -> tuple[Rows, Sample]:
+        block, row = task
+        payloads, first = block.payloads()[row : row + task_rows], block.number * layout.block_rows + row
+        with timings.stage("format", "strands") as timing:
             among = slice(*np.searchsorted(anchors, [first, first + len(payloads)]))
             addresses = np.arange(first, first + len(payloads))
             row_addresses = np.insert(addresses, anchors[among] - first, layout.addresses + indices[among])
-            rows, shape = np.flatnonzero(row_addresses < layout.addresses), (len(row_addresses), rules.length)
-            oligos = pooled_bytes(shape[0] * shape[1]).reshape(shape) if in_tiles else rules.blank_oligos(shape[0])
-            oligos[anchors[among] - first + np.arange(among.stop - among.start)] = manifest_oligos[among]
-            (fill_oligos_in_tiles if in_tiles else fill_oligos)(oligos, rows, payloads, addresses, sealer, code, rules)
+            blank, timing.items = writer.blank_rows(row_addresses, rules.length), len(row_addresses)
+        with timings.stage("inner code", "strands", len(payloads)):
+            rows = np.flatnonzero(row_addresses < layout.addresses)
+            blank.oligos[anchors[among] - first + np.arange(among.stop - among.start)] = manifest_oligos[among]
+            _write_oligos(blank.oligos, rows, payloads, addresses, manifest.sealer, layout.code, rules)
         chosen = slice(-first % stride, None, stride)
-        sample = Sample(oligos[rows[chosen]], payloads[chosen].copy(), addresses[chosen].copy())
-        return finish(oligos, row_addresses), sample
+        sample = Sample(blank.oligos[rows[chosen]], payloads[chosen].copy(), addresses[chosen].copy())
+        with timings.stage("format", "strands"):
+            return blank.finish(), sample
 
-    threads = resources.affordable_threads(2 * layout.block_rows * layout.payload_bytes + 5 * _SLICE_BYTES)
-    blocks, checker = map_in_order(build, part.blocks, threads), SampleChecker(sealer, code, rules)
-    for batch, sample in map_in_order(seal, (piece for pieces in blocks for piece in pieces), threads):
+    blocks = (_Block(part, number, timings) for number in part.blocks)
+    tasks = ((block, row) for block in blocks for row in range(0, layout.block_rows, task_rows))
+    task_bytes = 2 * layout.block_rows * layout.payload_bytes + _BATCHES_PER_THREAD * task_rows * rules.length
+    checker = SampleChecker(manifest.sealer, layout.code, rules)
+    for batch, sample in map_in_order(make_rows, tasks, resources.affordable_threads(task_bytes)):
         with timings.stage("self-check", "strands", len(sample.oligos)):
             checker.add(sample)
         yield batch
     with timings.stage("self-check", "strands"):
         checker.flush()
+
+
+class _Block:
+    """A block's payloads, which the first task that needs them makes."""
+
+    def __init__(self, part: PoolPart, number: int, timings: Timings) -> None:
+        self.number, self._part, self._timings = number, part, timings
+        self._lock = threading.Lock()
+        self._payloads: Bytes | None = None
+
+    def payloads(self) -> Bytes:
+        with self._lock:
+            if self._payloads is None:
+                self._payloads = self._build()
+            return self._payloads
+
+    def _build(self) -> Bytes:
+        part, number, timings, layout = self._part, self.number, self._timings, self._part.manifest.layout
+        with timings.stage("read", "bytes") as timing:
+            content = part.staged.read_block(number, layout.block_bytes, part.checksums[number - part.blocks.start])
+            timing.items = len(content)
+        with timings.stage("outer code", "strands", layout.block_rows):
+            payloads = build_block(part.manifest, number, content)
+        with timings.stage("self-check", "strands"):
+            check_parity(layout, number, payloads)
+        return payloads
+
+
+def _write_oligos(
+    oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules
+) -> None:
+    """Write whole oligos into these rows. Only the default code writes each letter once, straight into its place."""
+    if suits_tiles(code, rules):
+        fill_oligos_in_tiles(oligos, rows, payloads, addresses, sealer, code, rules)
+    else:
+        own = rules.blank_oligos(len(rows))
+        fill_oligos(own, np.arange(len(rows)), payloads, addresses, sealer, code, rules)
+        oligos[rows] = own
 
 
 def _manifest_oligos(part: PoolPart, timings: Timings) -> tuple[Array, Array, Bytes]:
@@ -123,8 +150,7 @@ def _manifest_oligos(part: PoolPart, timings: Timings) -> tuple[Array, Array, By
     indices = np.arange(*bounds)
     oligos, sealer = part.rules.blank_oligos(len(indices)), manifest_sealer(layout.code)
     payloads, addresses = manifest.strand_contents(indices)
-    fill = fill_oligos_in_tiles if suits_tiles(layout.code, part.rules) else fill_oligos
-    fill(oligos, np.arange(len(indices)), payloads, addresses, sealer, layout.code, part.rules)
+    _write_oligos(oligos, np.arange(len(indices)), payloads, addresses, sealer, layout.code, part.rules)
     with timings.stage("self-check", "strands", len(oligos[:MIN_SAMPLE])):
         checker = SampleChecker(sealer, layout.code, part.rules)
         checker.add(Sample(oligos[:MIN_SAMPLE], payloads[:MIN_SAMPLE], addresses[:MIN_SAMPLE]))

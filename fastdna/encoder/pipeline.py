@@ -209,7 +209,7 @@ def _collect_table(pools: list[PoolPart], destination: Destination, executor: Ex
     [pool], batches = pools, list[pa.RecordBatch]()
     writer = collect_pool(batches, pool.manifest, destination.options)
     advance = job.counter("strands written", pool.manifest.strands)
-    for rows in finished_batches(pool, executor.resources, writer.prepare):
+    for rows in finished_batches(pool, executor.resources, writer):
         writer.table.write(rows)
         advance(len(rows))
     return pa.Table.from_batches(batches)

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from fastdna.io.buffers import MARGIN_BYTES, BufferPool, Piece
-from fastdna.io.compression import GZIP, corrupt, cut_short, piece_limit
+from fastdna.io.compression import GZIP, MIN_PIECE_BYTES, corrupt, cut_short, piece_limit
 from fastdna.io.source import MalformedInputError
 from fastdna.kernels.threads import map_in_order
 
@@ -39,11 +39,10 @@ def is_bgzf(head: bytes) -> bool:
 
 def inflate(read_into: ReadInto, piece_bytes: int, threads: int) -> Generator[Piece, None, None]:
     """The content of every member, in pieces of up to `piece_bytes`. Damage is raised after the bytes before it."""
-    threads = min(threads, MAX_THREADS)
-    buffers, rest = BufferPool(piece_bytes + 2 * MARGIN_BYTES, max_spares=2 + 2 * threads), b""
+    buffers, rest = BufferPool(), b""
     if threads > 1:
-        rest = yield from _inflate_on_threads(read_into, buffers, threads)
-    yield from _pieces(_Input(rest, read_into), buffers, partial(piece_limit, piece_bytes))
+        rest = yield from _inflate_on_threads(read_into, buffers, piece_bytes, min(threads, MAX_THREADS))
+    yield from _pieces(_Input(rest, read_into), buffers, piece_bytes, starts_small=True)
 
 
 class _Input(io.RawIOBase):
@@ -60,15 +59,17 @@ class _Input(io.RawIOBase):
         return count or self._read_into(buffer)
 
 
-def _pieces(file: _Input, buffers: BufferPool, limit_after: Callable[[int], int]) -> Iterator[Piece]:
+def _pieces(file: _Input, buffers: BufferPool, piece_bytes: int, starts_small: bool) -> Iterator[Piece]:
     from isal import isal_zlib
 
-    input_bytes = min(buffers.size // 8, MAX_SEGMENT_BYTES // 2)  # each read of them takes the GIL
+    input_bytes = min(piece_bytes // 8 + MIN_PIECE_BYTES, MAX_SEGMENT_BYTES // 2)  # each read of them takes the GIL
     # This is the reader inside `igzip.open`, which would copy every byte once more.
     reader, damage = isal_zlib._GzipReader(file, input_bytes), None  # type: ignore[arg-type]
     while True:
         start = reader.tell()
-        room = Piece(buffers.take(2 * MARGIN_BYTES + limit_after(start)), limit_after(start))
+        limit = piece_limit(piece_bytes, start) if starts_small else piece_bytes
+        # Soon after the start, a small piece gets a whole buffer too, since fresh memory for each would cost more.
+        room = Piece(buffers.take(2 * MARGIN_BYTES + (piece_bytes if 16 * limit > piece_bytes else limit)), limit)
         try:
             reader.readinto(room.content)
         except EOFError:
@@ -85,7 +86,9 @@ def _pieces(file: _Input, buffers: BufferPool, limit_after: Callable[[int], int]
             return
 
 
-def _inflate_on_threads(read_into: ReadInto, buffers: BufferPool, threads: int) -> Generator[Piece, None, bytes]:
+def _inflate_on_threads(
+    read_into: ReadInto, buffers: BufferPool, piece_bytes: int, threads: int
+) -> Generator[Piece, None, bytes]:
     """The content of the first members. Returns the bytes that were read but not inflated."""
     under_way: deque[bytes] = deque()
     rest, buffer = b"", memoryview(bytearray(_SEGMENT_BYTES))
@@ -100,7 +103,7 @@ def _inflate_on_threads(read_into: ReadInto, buffers: BufferPool, threads: int) 
                     rest = rest[cut:]
                     yield under_way[-1]
 
-    with closing(map_in_order(partial(_content_of, buffers), segments(), threads)) as contents:  # type: ignore[type-var]
+    with closing(map_in_order(partial(_content_of, buffers, piece_bytes), segments(), threads)) as contents:  # type: ignore[type-var]
         for content in contents:
             if content is None:
                 break
@@ -117,11 +120,11 @@ def _last_header(data: bytes, earliest: int) -> int:
     return 0
 
 
-def _content_of(buffers: BufferPool, segment: bytes) -> list[Piece] | None:
+def _content_of(buffers: BufferPool, piece_bytes: int, segment: bytes) -> list[Piece] | None:
     """None unless the segment is whole members, and of a bounded size."""
     pieces, size = [], 0
     with suppress(MalformedInputError):
-        for piece in _pieces(_Input(segment), buffers, lambda _: buffers.size - 2 * MARGIN_BYTES):
+        for piece in _pieces(_Input(segment), buffers, piece_bytes, starts_small=False):
             pieces.append(piece)
             if (size := size + piece.size) > MAX_CONTENT_BYTES:
                 return None

@@ -10,28 +10,27 @@ import pyarrow as pa
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, atomic_output, is_stream
-from fastdna.io.columnar.columns import holds_text, to_array
-from fastdna.io.columnar.packed import is_packed
+from fastdna.io.columnar.columns import to_array
 from fastdna.io.compression import CODECS, Codec
 from fastdna.io.text.formatters import format_records, format_rows
 from fastdna.io.urls import shown
 from fastdna.io.xlsx_writer import require_openpyxl, write_workbook
-from fastdna.kernels.jit import Bytes
 from fastdna.kernels.sequences import Sequences
 
 FORMATS = ("parquet", "arrow", "fasta", "fastq", "csv", "tsv", "txt", "xlsx")
 _ALIASES = {"fa": "fasta", "fq": "fastq", "text": "txt"}
 _COLUMNAR_CODECS = {"parquet": ("snappy", "gzip", "brotli", "lz4", "zstd"), "arrow": ("lz4", "zstd")}
 _DELIMITERS = {"csv": b",", "tsv": b"\t"}
-_ROW_GROUP_BYTES = 8 << 20  # at least; a reader's unit of work
+_ROW_GROUP_BYTES = 8 << 20  # a reader's unit of work; a batch that is prepared alone needs only a quarter
 _SLICE_BYTES = 4 << 20  # of a batch, checked and formatted at a time
 
 
 @dataclass(frozen=True)
 class FormattedRows:
-    """Rows that are already the text of their table's format."""
+    """Rows that are already in their table's format."""
 
-    text: Bytes
+    content: Any
+    """Their text, or their Parquet row group."""
     count: int
 
     def __len__(self) -> int:
@@ -40,7 +39,7 @@ class FormattedRows:
 
 Rows: TypeAlias = pa.RecordBatch | FormattedRows
 Write = Callable[[Any], None]
-"""Takes a record batch, or for a text format any `Rows`."""
+"""Takes a record batch, or for text and Parquet any `Rows`."""
 
 
 @dataclass
@@ -50,6 +49,11 @@ class TableWriter:
     _write: Write
     rows: int = 0
     """Written so far."""
+    _prepare: Callable[[pa.RecordBatch], Rows] | None = None
+
+    def prepare(self, batch: pa.RecordBatch) -> Rows:
+        """Do the part of `write` that any thread may do, in any order."""
+        return self._prepare(self._fitted(batch)) if self._prepare else batch
 
     def text_of(self, row: pa.RecordBatch) -> bytes | None:
         """The text that `write` would make of one row, wherever it stood. None if the format has no such thing."""
@@ -107,8 +111,12 @@ def open_table(
     compression = None if compression is None or compression.lower() == "none" else compression.lower()
     _check_settings(format, schema, compression)
     with atomic_output(path, force) as output, _zipped(output, path) as file:
-        if format in _COLUMNAR_CODECS:
-            opened = _write_columnar(file, format, schema, compression)
+        if format == "parquet":
+            with _write_parquet(file, schema, compression) as table:
+                yield table
+            return
+        if format == "arrow":
+            opened = _write_arrow(file, schema, compression)
         elif format == "xlsx":
             opened = write_workbook(file, schema)
         else:
@@ -174,7 +182,7 @@ def _write_text(file: BinaryIO, format: str, schema: pa.Schema, codec: Codec | N
     def write(batch: Rows) -> None:
         nonlocal written
         if isinstance(batch, FormattedRows):
-            emit(batch.text)
+            emit(batch.content)
             written += len(batch)
             return
         rows = max(1, _SLICE_BYTES * len(batch) // max(batch.nbytes, 1))
@@ -209,31 +217,14 @@ class _Sink:
 
 
 @contextmanager
-def _write_columnar(file: BinaryIO, format: str, schema: pa.Schema, compression: str | None) -> Iterator[Write]:
-    sink = _Sink(file)
-    opener = _open_parquet if format == "parquet" else _open_ipc
-    writer, stored = opener(pa.PythonFile(sink, mode="w"), schema, compression)
-    held: list[pa.RecordBatch] = []
-    held_bytes = 0
-
-    def flush() -> None:
-        nonlocal held_bytes
-        table = pa.Table.from_batches(held)
-        writer.write_table(table if stored is schema else table.cast(stored))
-        held.clear()
-        held_bytes = 0
-
-    def write(batch: pa.RecordBatch) -> None:
-        nonlocal held_bytes
-        held.append(batch)
-        held_bytes += batch.get_total_buffer_size()
-        if format == "arrow" or held_bytes >= _ROW_GROUP_BYTES:
-            flush()
-
+def _write_arrow(file: BinaryIO, schema: pa.Schema, compression: str | None) -> Iterator[Write]:
+    # An Arrow file has room for one dictionary per column, and each batch may bring its own.
+    fields = [f.with_type(f.type.value_type) if pa.types.is_dictionary(f.type) else f for f in schema]
+    stored, sink = pa.schema(fields, schema.metadata), _Sink(file)
+    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
+    writer = pa.ipc.new_file(pa.PythonFile(sink, mode="w"), stored, options=options)
     try:
-        yield write
-        if held:
-            flush()
+        yield lambda batch: writer.write_batch(batch if stored.equals(schema) else batch.cast(stored))
         writer.close()
     except BaseException:
         sink.file = None
@@ -242,30 +233,37 @@ def _write_columnar(file: BinaryIO, format: str, schema: pa.Schema, compression:
         raise
 
 
-def _open_parquet(sink: Any, schema: pa.Schema, compression: str | None) -> tuple[Any, pa.Schema]:
-    import pyarrow.parquet as pq
+@contextmanager
+def _write_parquet(file: BinaryIO, schema: pa.Schema, compression: str | None) -> Iterator[TableWriter]:
+    from fastdna.io.columnar.parquet_writer import ParquetWriter
 
-    # Strands, names and messages hardly repeat, and their minimum and maximum tell nothing.
-    few_valued = [field.name for field in schema if pa.types.is_dictionary(field.type)]
-    summarised = [field.name for field in schema if not holds_text(field.type) or field.name in few_valued]
-    # Beside packed bases, addresses and lengths would be a fifth of the file. Their differences take almost nothing.
-    counted = [field.name for field in schema if pa.types.is_integer(field.type)] if is_packed(schema) else []
-    writer = pq.ParquetWriter(
-        sink,
-        schema,
-        compression=compression or "none",
-        use_dictionary=[name for name in few_valued if name != "sequence"],
-        write_statistics=[name for name in summarised if name != "sequence"],
-        column_encoding=dict.fromkeys(counted, "DELTA_BINARY_PACKED") or None,
-        write_page_checksum=True,
-    )
-    return writer, schema
+    writer = ParquetWriter(file, schema, compression)
+    held: list[pa.RecordBatch] = []
+    held_bytes = 0
 
+    def prepare(batch: pa.RecordBatch) -> Rows:
+        if 4 * batch.get_total_buffer_size() < _ROW_GROUP_BYTES:
+            return batch
+        return FormattedRows(writer.encode(pa.Table.from_batches([batch])), len(batch))
 
-def _open_ipc(sink: Any, schema: pa.Schema, compression: str | None) -> tuple[Any, pa.Schema]:
-    # An Arrow file has room for one dictionary per column, and each batch may bring its own.
-    if any(pa.types.is_dictionary(field.type) for field in schema):
-        fields = [f.with_type(f.type.value_type) if pa.types.is_dictionary(f.type) else f for f in schema]
-        schema = pa.schema(fields, schema.metadata)
-    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
-    return pa.ipc.new_file(sink, schema, options=options), schema
+    def flush() -> None:
+        nonlocal held_bytes
+        if held:
+            writer.append(writer.encode(pa.Table.from_batches(held)))
+        held.clear()
+        held_bytes = 0
+
+    def write(rows: Rows) -> None:
+        nonlocal held_bytes
+        if isinstance(rows, FormattedRows):
+            flush()
+            writer.append(rows.content)
+            return
+        held.append(rows)
+        held_bytes += rows.get_total_buffer_size()
+        if held_bytes >= _ROW_GROUP_BYTES:
+            flush()
+
+    yield TableWriter(schema, "parquet", write, _prepare=prepare)
+    flush()
+    writer.close()

@@ -136,6 +136,15 @@ def reverse_complement(sequence: str) -> str:
     return sequence.encode().translate(_COMPLEMENT.tobytes())[::-1].decode()
 
 
+def flat_rows(matrix: Bytes) -> tuple[Bytes, int]:
+    """A view of the bytes that a matrix spans, and the distance between its rows. It may be columns of a wider one."""
+    if matrix.flags.c_contiguous:
+        return matrix.reshape(-1), matrix.shape[1]
+    (rows, width), stride = matrix.shape, matrix.strides[0]
+    assert matrix.strides[1] == 1 and stride >= width
+    return np.lib.stride_tricks.as_strided(matrix, ((rows - 1) * stride + width,), (1,)), stride
+
+
 def checked_lengths(lengths: Any, rows: int, width: int) -> Array:
     """`lengths` as an array, if it gives each row of a matrix a length that fits."""
     lengths = np.asarray(lengths)

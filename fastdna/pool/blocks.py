@@ -24,9 +24,9 @@ class Recovery(NamedTuple):
 def build_block(manifest: Manifest, number: int, content: bytes) -> Bytes:
     """The payloads of a block's strands, in the order of their addresses."""
     layout = manifest.layout
-    block = np.zeros((layout.block_rows, layout.payload_bytes), np.uint8)
+    block = np.empty((layout.block_rows, layout.payload_bytes), np.uint8)
     data = block[: layout.k].reshape(-1)
-    data[: len(content)] = np.frombuffer(content, np.uint8)
+    data[: len(content)], data[len(content) :] = np.frombuffer(content, np.uint8), 0
     data[layout.block_bytes :] = np.frombuffer(_digest(manifest, number, data[: layout.block_bytes]), np.uint8)
     layout.outer.encode(block)
     return block

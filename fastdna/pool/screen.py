@@ -9,7 +9,7 @@ from fastdna.kernels.intrinsics import reverse_bits
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.lanes import LANES, Lanes, Plane, lanes
 from fastdna.kernels.planes import nth, word_from
-from fastdna.kernels.sequences import Sequences, reverse_complement
+from fastdna.kernels.sequences import Sequences, flat_rows, reverse_complement
 from fastdna.kernels.tiles import Reads, Shape, allocate_tile, load_reads, open_tile, store_numbers
 from fastdna.kernels.vectors import maximum, minimum
 from fastdna.pool.lookalikes import MAX_EDITS, PrimerSearch
@@ -44,8 +44,8 @@ class Screen:
 
     def violations(self, oligos: Bytes, rows: Array | None = None) -> Bytes:
         """For each chosen row of upper-case oligos, the bits of the rules that it breaks."""
-        length, letters = oligos.shape[1], oligos.reshape(-1)
-        starts = (np.arange(len(oligos)) if rows is None else rows) * length
+        length, (letters, stride) = oligos.shape[1], flat_rows(oligos)
+        starts = (np.arange(len(oligos)) if rows is None else rows) * stride
         insert_lengths = np.full(len(starts), length - len(self.left) - len(self.right))
         inserts = Sequences(letters, starts + len(self.left), insert_lengths)
         found = self._search.search(inserts).in_row * np.uint8(LOOKALIKE)

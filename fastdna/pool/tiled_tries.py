@@ -16,6 +16,7 @@ from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.lanes import LANES, Plane, allocate_plane, as_plane, section
 from fastdna.kernels.moves import move_bits
 from fastdna.kernels.planes import nth, word_from
+from fastdna.kernels.sequences import flat_rows
 from fastdna.kernels.transposes import stage_row, stage_words, staged_row
 from fastdna.kernels.vectors import top_bits, where
 from fastdna.kernels.wide_lanes import STAGE_WORDS, load_wide, nth_stage, store_wide
@@ -29,7 +30,7 @@ _PREFETCH_BYTES = 1 << 13
 _STRAND, _ADDRESS, _TRY, _PAYLOAD = range(4)  # the stages that say what each lane is working on
 
 Strands = tuple[Bytes, Array, Array, Array]
-"""For each strand: its payload, its address, its row among the oligos, and its try."""
+"""For each strand: its payload, its address, where its oligo starts, and its try."""
 
 
 def suits_tiles(code: Code, rules: Rules) -> bool:
@@ -39,7 +40,7 @@ def suits_tiles(code: Code, rules: Rules) -> bool:
 def fill_oligos_in_tiles(
     oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules
 ) -> None:
-    """What `strands.fill_oligos` does, where `suits_tiles`. This writes the primers too."""
+    """What `strands.fill_oligos` does, where `suits_tiles`. This writes the primers too, and `oligos` may be a view."""
     tries = np.zeros(len(rows), np.uint64)
     while len(rows):
         _write_first_passing(oligos, rows, payloads, addresses, tries, sealer, code, rules)
@@ -71,9 +72,10 @@ def _write_first_passing(
         max(tables.scratch_words, STAGE_WORDS * tables.plane_words),
     )
     memory = tuple(allocate_plane(size) for size in sizes)
-    strands = frozen(payloads), frozen(addresses, np.uint64), frozen(rows, np.int64), tries
+    letters, stride = flat_rows(oligos)
+    strands = frozen(payloads), frozen(addresses, np.uint64), frozen(rows * stride, np.int64), tries
     limit = 1 << sealer.try_bits
-    if not _try_strands(strands, sealer.fields, limit, code.n, code.a, code._place, tables, memory, oligos):
+    if not _try_strands(strands, sealer.fields, limit, code.n, code.a, code._place, tables, memory, letters):
         raise TriesExhaustedError(f"a strand met the design rules at none of its {limit} tries")
 
 
@@ -113,14 +115,13 @@ def _stage_lines(upper: Plane, lower: Plane, length: int, stages: Plane) -> None
 
 
 @step
-def _write_letters(stages: Plane, lane: int, oligos: Bytes, row: int) -> None:
-    length = oligos.shape[1]
+def _write_letters(stages: Plane, lane: int, letters: Bytes, start: int, length: int) -> None:
     for line in range((length + LINE_BYTES - 1) >> 6):
         upper = spread_line(staged_row(nth_stage(stages, 2 * line), lane))
         lower = spread_line(staged_row(nth_stage(stages, 2 * line + 1), lane))
-        offset = row * length + _line_start(line, length)
-        prefetch(oligos, offset + _PREFETCH_BYTES)
-        store_clipped(oligos, offset, where(upper, where(lower, G, C), where(lower, T, A)))
+        offset = start + _line_start(line, length)
+        prefetch(letters, offset + _PREFETCH_BYTES)
+        store_clipped(letters, offset, where(upper, where(lower, G, C), where(lower, T, A)))
 
 
 @kernel
@@ -133,10 +134,10 @@ def _try_strands(
     place: Array,
     rules: PlaneRules,
     memory: tuple[Array, ...],
-    oligos: Bytes,
+    letters: Bytes,
 ) -> bool:
     """Return False as soon as some strand has used up its tries."""
-    rows, tries = strands[2], strands[3]
+    starts, tries = strands[2], strands[3]
     state, message, scratch = as_plane(memory[0]), as_plane(memory[1]), as_plane(memory[4])
     insert, oligo = as_plane(memory[2]), as_plane(memory[3])
     insert_upper, insert_lower = nth(insert, 0, len(insert) // 2), nth(insert, 1, len(insert) // 2)
@@ -144,7 +145,7 @@ def _try_strands(
     next_strand, busy = 0, 0  # bit i of `busy` is set while lane i holds a strand
     while True:
         idle = ~busy & (1 << LANES) - 1
-        while idle and next_strand < len(rows):
+        while idle and next_strand < len(starts):
             _take_strand(state, trailing_zeros(idle), strands, next_strand)
             next_strand, busy, idle = next_strand + 1, busy | idle & -idle, idle & idle - 1
         attempt = load_wide(nth_stage(state, _TRY))
@@ -164,5 +165,5 @@ def _try_strands(
             lane, passed = trailing_zeros(passed), passed & passed - 1
             strand = staged_row(nth_stage(state, _STRAND), lane)
             tries[strand] = staged_row(nth_stage(state, _TRY), lane)
-            _write_letters(scratch, lane, oligos, rows[strand])
+            _write_letters(scratch, lane, letters, starts[strand], rules.length)
         store_wide(nth_stage(state, _TRY), attempt + 1)

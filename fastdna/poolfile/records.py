@@ -4,10 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.io.columnar.columns import pooled_bytes
-from fastdna.kernels.intrinsics import LINE_BYTES, load_line_clipped, load_u32, store_clipped, store_u32
+from fastdna.kernels.intrinsics import (
+    LINE_BYTES,
+    load_line_clipped,
+    load_u32,
+    prefetch_to_write,
+    store_clipped,
+    store_u32,
+)
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 
+_ROWS_AHEAD = 32
 _FOUR_DIGITS = frozen((np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10).astype(np.uint8).view("<u4").reshape(-1))
 
 
@@ -25,11 +32,14 @@ class RecordTemplate(NamedTuple):
         name_end = record.index(name) + len(name) if name in record else 0
         return cls(frozen(np.frombuffer(record + bytes(LINE_BYTES), np.uint8)), record.index(oligo), name_end)
 
-    def fill(self, oligos: Bytes, numbers: Array) -> Bytes:
-        """A matrix with a record in each row."""
-        width = len(self.text) - LINE_BYTES
-        records = pooled_bytes(len(oligos) * width).reshape(len(oligos), width)
-        _fill(self, frozen(oligos), frozen(numbers, np.int64), _FOUR_DIGITS, records)
+    @property
+    def width(self) -> int:
+        return len(self.text) - LINE_BYTES
+
+    def fill(self, numbers: Array, oligo_length: int, memory: Bytes) -> Bytes:
+        """That memory as a matrix with a record in each row, whose oligo has yet to be written."""
+        records = memory.reshape(len(numbers), self.width)
+        _fill(self, oligo_length, frozen(numbers, np.int64), _FOUR_DIGITS, records)
         return records
 
 
@@ -40,12 +50,12 @@ def _copy(source: Bytes, start: int, count: int, records: Bytes, at: int) -> Non
 
 
 @kernel
-def _fill(template: RecordTemplate, oligos: Bytes, numbers: Array, four_digits: Array, records: Bytes) -> None:
+def _fill(template: RecordTemplate, length: int, numbers: Array, four_digits: Array, records: Bytes) -> None:
     text, start, name_end = template
-    length, width = oligos.shape[1], records.shape[1]
+    width = records.shape[1]
     for row in range(len(records)):
+        prefetch_to_write(records, (row + _ROWS_AHEAD) * width)
         _copy(text, 0, start, records, row * width)
-        _copy(oligos, row * length, length, records, row * width + start)
         _copy(text, start + length, width - start - length, records, row * width + start + length)
         # Add the number to the zeros, four digits at a time. A leading zero leaves what it falls on as it is.
         number, at = np.uint64(numbers[row] if name_end else 0), name_end - 4

@@ -4,13 +4,14 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
+from fastdna.io.buffers import BufferPool
 from fastdna.io.columnar.columns import to_array
 from fastdna.io.columnar.packed import LENGTH, PACKED, pack, packed_fields
 from fastdna.io.writer import FormattedRows, Rows, TableWriter, open_table, output_format
@@ -58,11 +59,19 @@ class PoolFileOptions:
         return cls(format, vendor, compression, settings, packed)
 
 
+class BlankRows(NamedTuple):
+    """Rows of a pool file that lack only their letters."""
+
+    oligos: Bytes
+    """Where the letters go. In a text format, this is a view into the records."""
+    finish: Callable[[], Rows]
+
+
 @dataclass(frozen=True)
 class PoolWriter:
     """Call it with a matrix of oligos and their addresses. A manifest strand's address follows those of the blocks.
 
-    Threads can share the work: any of them may `prepare` a batch, and one gives those to `table.write` in order.
+    Threads can share the work: any of them may fill in `blank_rows`, and one gives those to `table.write` in order.
     """
 
     table: TableWriter
@@ -70,24 +79,30 @@ class PoolWriter:
     contents: Sequence[str]
     """What each column holds."""
     tube: str
+    buffers: BufferPool = field(default_factory=BufferPool)
     _templates: dict[int, RecordTemplate | None] = field(default_factory=dict, init=False)
     """By the oligos' length."""
 
     def __call__(self, oligos: Bytes, addresses: Array) -> None:
-        self.table.write(self.prepare(oligos, addresses))
+        blank = self.blank_rows(addresses, oligos.shape[1])
+        blank.oligos[:] = oligos
+        self.table.write(blank.finish())
 
     def for_pool(self, manifest: Manifest) -> "PoolWriter":
         """A writer of another pool of the same library into the same file."""
         return replace(self, manifest=manifest)
 
-    def prepare(self, oligos: Bytes, addresses: Array) -> Rows:
-        if (length := oligos.shape[1]) not in self._templates:
+    def blank_rows(self, addresses: Array, length: int) -> BlankRows:
+        if length not in self._templates:
             oligo = b"A" * length
             record = self.table.text_of(self._batch(np.frombuffer(oligo, np.uint8)[None], np.zeros(1, np.int64)))
             self._templates[length] = RecordTemplate.of(record, oligo, _first_name(self.manifest)) if record else None
         if (template := self._templates[length]) is None:
-            return self._batch(oligos, addresses)
-        return FormattedRows(template.fill(oligos, addresses).reshape(-1), len(oligos))
+            oligos = self.buffers.take(len(addresses) * length).reshape(len(addresses), length)
+            return BlankRows(oligos, lambda: self.table.prepare(self._batch(oligos, addresses)))
+        records = template.fill(addresses, length, self.buffers.take(len(addresses) * template.width))
+        start = template.oligo_start
+        return BlankRows(records[:, start : start + length], lambda: FormattedRows(records.reshape(-1), len(records)))
 
     def _batch(self, oligos: Bytes, addresses: Array) -> pa.RecordBatch:
         manifest, rows = self.manifest, len(oligos)
@@ -162,7 +177,8 @@ def role_column(manifest: Manifest, addresses: Array) -> pa.Array:
 def name_column(manifest: Manifest, addresses: Array) -> pa.Array:
     """Such as p1a2b3c4d_0042: unique, in address order, and no formula, number or date to a spreadsheet."""
     name = _first_name(manifest)
-    return to_array(RecordTemplate.of(name, b"", name).fill(np.empty((len(addresses), 0), np.uint8), addresses))
+    memory = np.empty(len(addresses) * len(name), np.uint8)
+    return to_array(RecordTemplate.of(name, b"", name).fill(addresses, 0, memory))
 
 
 def _first_name(manifest: Manifest) -> bytes:

@@ -32,6 +32,11 @@ class MemoryPlan:
         return (8 if self.total >= 10**9 else 4) << 20
 
     @property
+    def oligo_batch(self) -> int:
+        """The letters that one task of `encode` makes. The larger size holds a whole block of the usual oligos."""
+        return (16 if self.total >= 10**9 else 4) << 20
+
+    @property
     def strands(self) -> int:
         """Verified strands that wait for the outer code, or the pool that `simulate` draws from."""
         return self._kept(1 / 4)

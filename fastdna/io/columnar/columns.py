@@ -68,14 +68,6 @@ def to_array(sequences: Sequences | Bytes) -> pa.Array:
     return _strings(sequences.without_qualities().packed().data, offsets)
 
 
-def pooled_bytes(size: int) -> Bytes:
-    """Like `np.empty`, from Arrow's allocator, which keeps freed memory for a while.
-
-    The system's allocator gives back buffers of a few megabytes, and then every page of the next one is a fault.
-    """
-    return np.frombuffer(pa.allocate_buffer(size), np.uint8)
-
-
 def _strings(data: Bytes, offsets: Array) -> pa.Array:
     kind = pa.string() if offsets[-1] <= _MAX_OFFSET else pa.large_string()
     buffers = [None, pa.py_buffer(offsets.astype(_offset_type(kind), copy=False)), pa.py_buffer(data)]

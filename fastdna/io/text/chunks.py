@@ -74,11 +74,9 @@ class UnparsedText:
         return self.records
 
 
-def _buffers_of_this_thread(size: int) -> BufferPool:
+def _buffers_of_this_thread() -> BufferPool:
     """A thread reads one shard after another, and each has only a few batches."""
-    if not hasattr(_latest, "buffers") or _latest.buffers.size != size:
-        _latest.buffers = BufferPool(size, _SPARE_BUFFERS)
-    return _latest.buffers
+    return vars(_latest).setdefault("buffers", BufferPool(_SPARE_BUFFERS))
 
 
 class _Chunks:
@@ -86,7 +84,7 @@ class _Chunks:
 
     def __init__(self, stream: Stream, batch_bytes: int, is_text: bool) -> None:
         self._stream, self._batch_bytes, self._is_text = stream, min(batch_bytes, MAX_RECORD_BYTES), is_text
-        self._buffers = _buffers_of_this_thread(self._batch_bytes + 1 + PADDING)
+        self._buffers = _buffers_of_this_thread()
         self._cut_off = b""
         self.has_ended = False
 
