@@ -48,7 +48,7 @@ def _options(
     """Put data into DNA and get it back."""
 
 
-def build_app() -> typer.Typer:
+def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,
@@ -57,7 +57,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in COMMANDS:
+    for name in commands:
         command = import_module(f"fastdna.cli.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -87,9 +87,11 @@ def expand_wildcards(arguments: Sequence[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Expected failures print one message and no traceback."""
+    arguments = _spread_mates(sys.argv[1:] if arguments is None else arguments)
+    chosen = [name for name in arguments[:1] if name in COMMANDS]  # the other commands need not be loaded
     try:
         try:
-            build_app()(args=_spread_mates(sys.argv[1:] if arguments is None else arguments), prog_name="fastdna")
+            build_app(chosen or COMMANDS)(args=arguments, prog_name="fastdna")
         finally:
             print(end="", flush=True)  # so that a result which cannot be printed is a failure
     except SystemExit as stop:

@@ -18,7 +18,6 @@ from fastdna.decoder.summary import list_pools
 from fastdna.decoder.types import DecodeRequest
 from fastdna.errors import FastDNAError, NotEnoughReadsError
 from fastdna.kernels.sequences import Sequences
-from fastdna.poolfile.writer import name_column
 from fastdna.reads.primers.infer import describe
 from fastdna.runtime.memory import format_size
 from fastdna.runtime.report import Report
@@ -170,6 +169,8 @@ def explain_shortfall(
     if not request.allows("consensus"):
         lines.append(f"Leave out --effort {request.effort}, so that noisy reads are used too.")
     if is_absent:
+        from fastdna.poolfile.writer import name_column  # which needs Arrow
+
         names = ", ".join(name_column(pool.manifest, blocks.unread_addresses(_NAMES_SHOWN)).to_pylist())
         coverage = np.arange(len(by_reads)) @ by_reads / by_reads[1:].sum()
         lines.append(

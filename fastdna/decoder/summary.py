@@ -15,7 +15,7 @@ from fastdna.decoder.scan.driver import count_scanned
 from fastdna.decoder.sources import OpenedInputs
 from fastdna.kernels.jit import Array
 from fastdna.pool.observations import Evidence
-from fastdna.poolfile.writer import describe_pool
+from fastdna.poolfile.description import describe_pool
 from fastdna.reads.primers.infer import describe
 from fastdna.runtime.report import Report
 

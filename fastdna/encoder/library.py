@@ -19,8 +19,8 @@ from fastdna.pool.design import Content, Settings, manifest_for, plan_layout
 from fastdna.pool.manifest import Manifest, Membership
 from fastdna.pool.primers.design import PrimerPair
 from fastdna.pool.settings import describe_settings
+from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.tube import Tube
-from fastdna.poolfile.writer import describe_pool
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.report import Report
 from fastdna.runtime.scratch import new_path, scratch_errors

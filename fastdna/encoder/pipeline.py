@@ -21,8 +21,9 @@ from fastdna.pool.primers.checks import primer_risks
 from fastdna.pool.seal import MAX_TRY_BITS
 from fastdna.pool.settings import describe_settings
 from fastdna.pool.strands import TriesExhaustedError
+from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.tube import Tube
-from fastdna.poolfile.writer import PoolFileOptions, collect_pool, describe_pool
+from fastdna.poolfile.writer import PoolFileOptions, collect_pool
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.report import JobContext
 

@@ -10,8 +10,8 @@ from fastdna.encoder.primers import with_primers
 from fastdna.errors import UsageError
 from fastdna.pool.design import Content, Settings, design
 from fastdna.pool.layout import Layout
+from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.tube import Tube
-from fastdna.poolfile.writer import describe_pool
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.report import JobContext, Report
 

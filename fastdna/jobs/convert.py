@@ -20,10 +20,11 @@ from fastdna.jobs.arguments import parse_entry_name, path_list
 from fastdna.kernels.jit import Array
 from fastdna.pool.constraints import Rules
 from fastdna.pool.manifest import Manifest
+from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.reader import PoolRows, SeenAddresses, stated_settings
 from fastdna.poolfile.unread import ReadCounts
 from fastdna.poolfile.vendors import order_warnings
-from fastdna.poolfile.writer import PoolFileOptions, PoolWriter, describe_pool, open_pool
+from fastdna.poolfile.writer import PoolFileOptions, PoolWriter, open_pool
 from fastdna.runtime.executor import open_executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY

@@ -6,7 +6,6 @@ from contextlib import closing
 from typing import Any
 
 from fastdna.decoder.conclusion import conclude, conclude_library, decode_and_report, report_result
-from fastdna.decoder.counts import write_counts
 from fastdna.decoder.early_output import EarlyOutput
 from fastdna.decoder.first_run import compiling_for_decode
 from fastdna.decoder.library.restore import restore_library
@@ -21,7 +20,6 @@ from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.storage import exists
 from fastdna.io.urls import shown
-from fastdna.io.writer import output_format
 from fastdna.jobs.arguments import parse_entry_name, parse_hint, parse_pool_id, path_list, takes_paths
 from fastdna.pool.settings import Pair
 from fastdna.runtime.executor import Executor, open_executor
@@ -106,6 +104,8 @@ def decode(
                 guess = None if all or only else early_output
                 result = decode_and_report(inputs, request, executor, job, work_folder, guess)
             if counts is not None:
+                from fastdna.decoder.counts import write_counts  # Arrow is slow to import
+
                 write_counts([one.blocks.strands() for one in result.chosen], counts, force, executor)
             if result.library_choice is not None:
                 done = restore_library(result.library_choice, request.only, output, partial, force, executor)
@@ -171,8 +171,11 @@ def _check_outputs(
     if is_stream(output) and (partial or all_pools):
         reason = "--all writes a folder" if all_pools else "--partial names its files after the output"
         raise UsageError(f"{reason}, so -o must be a name and not a stream")
-    if counts is not None and counts != "-" and output_format(counts) in ("fasta", "fastq", "txt"):
-        raise UsageError(f"--counts writes a table: .csv, .tsv, .parquet or .arrow, not {os.fspath(counts)}")
+    if counts is not None and counts != "-":
+        from fastdna.io.writer import output_format
+
+        if output_format(counts) in ("fasta", "fastq", "txt"):
+            raise UsageError(f"--counts writes a table: .csv, .tsv, .parquet or .arrow, not {os.fspath(counts)}")
     files.check_outputs([counts], force)
     if partial and not all_pools:
         (content, ranges), (folder, table) = partial_names(output), salvage_names(output)

@@ -19,7 +19,7 @@ from fastdna.jobs.simulate import simulate_table
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.design import Content, design
 from fastdna.pool.settings import pool_settings
-from fastdna.poolfile.writer import describe_pool
+from fastdna.poolfile.description import describe_pool
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.report import JobContext, Report
 from fastdna.simulation.own_channel import ChannelFunction, apply_channel, has_parameter

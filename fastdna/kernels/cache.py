@@ -11,7 +11,6 @@ This needs private parts of Numba. If one of them has changed, kernels are compi
 import hashlib
 import itertools
 import os
-import pickle
 import re
 import sys
 import tempfile
@@ -26,10 +25,11 @@ from typing import Any
 import numba
 
 from fastdna.kernels.cpu_families import FAMILIES, runnable_families
+from fastdna.kernels.machine_code import from_bytes, to_bytes
 
 PACKAGE = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(rb"^from fastdna\.([\w.]+) import (\((?:#.*|[^)#])*\)|.*)", re.MULTILINE)
-_FILE_FORMAT = 2
+_IMPORT = re.compile(rb"\nfrom fastdna\.([\w.]+) import (\((?:#.*|[^)#])*\)|.*)")
+_FILE_FORMAT = 3
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 compile_listeners: list[Callable[[], None]] = []
@@ -73,8 +73,6 @@ class KernelCache:
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         # Numba's own cache first loads all that compiling needs, which a kernel that cannot allocate has no use for.
         with private_numba():
-            from numba.core.compiler import CompileResult
-
             signature, context = (*arguments, *keywords.values())
             content = self._find(signature, context)
             if content is None and miss_handlers:
@@ -82,19 +80,17 @@ class KernelCache:
                     handler(self._function, signature)
                 content = self._find(signature, context)
             if content is not None:
-                return CompileResult._rebuild(context, *pickle.loads(content))
+                return from_bytes(content, context)
         for listener in compile_listeners[:]:
             listener()
         return None
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with private_numba():
-            from numba.core.serialize import dumps
-
             signature, compiled = (*arguments, *keywords.values())
             if not compiled.library.has_dynamic_globals:  # such code holds addresses valid in this process alone
                 _, target = _targets(compiled.codegen)[0]
-                _write(self._file_name(signature, target), dumps(compiled._reduce()))
+                _write(self._file_name(signature, target), to_bytes(compiled))
 
     def _find(self, signature: Any, context: Any) -> bytes | None:
         for family, target in _targets(context.codegen()):
@@ -201,7 +197,7 @@ def _folders() -> Iterator[Path]:
 @cache
 def _source_digest(source: Path) -> str:
     """A digest of a module and of every module of ours that it imports, however indirectly."""
-    return hashlib.sha256(b"".join(sorted(_source(path) for path in source_files(source)))).hexdigest()
+    return hashlib.sha256(b"".join(sorted(_scanned(path)[0] for path in source_files(source)))).hexdigest()
 
 
 def source_files(source: Path) -> set[Path]:
@@ -210,24 +206,25 @@ def source_files(source: Path) -> set[Path]:
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)
-            waiting += _imported_files(path)
+            waiting += _scanned(path)[1]
     return found - {PACKAGE / "kernels" / "cache.py"}
 
 
 @cache
-def _source(path: Path) -> bytes:
-    return path.read_bytes()
+def _scanned(path: Path) -> tuple[bytes, list[Path]]:
+    """A file's digest, and the files of ours that it imports."""
+    text, imported = path.read_bytes(), list[Path]()
+    for module, names in _IMPORT.findall(b"\n" + text):
+        name = module.decode()
+        members = (f"{name}.{member}" for member in re.findall(r"\w+", names.decode()))  # if it is a package
+        imported += filter(None, [_module_file(name)] if _module_file(name) else map(_module_file, members))
+    return hashlib.sha256(text).digest(), imported
 
 
 @cache
-def _imported_files(path: Path) -> list[Path]:
-    candidates = []
-    for module, names in _IMPORT.findall(_source(path)):
-        home = PACKAGE.joinpath(*module.decode().split("."))
-        if home.is_dir():
-            candidates += [home / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-        candidates.append(home.with_suffix(".py"))
-    return [candidate for candidate in candidates if candidate.is_file()]
+def _module_file(name: str) -> Path | None:
+    path = PACKAGE / f"{name.replace('.', '/')}.py"
+    return path if path.is_file() else None
 
 
 def _finish_compiling_before_a_fork() -> None:

@@ -7,16 +7,13 @@ of one series of Numba, and other releases compile in the usual way.
 
 from typing import Any
 
-import numba
-
 from fastdna.kernels.cache import private_numba
-
-_TESTED_NUMBA = (0, 68)
+from fastdna.kernels.machine_code import IS_TESTED_NUMBA
 
 
 def step_options() -> dict[str, Any]:
     """Numba's options for a function that only kernels call."""
-    if tuple(numba.version_info.short or ()) == _TESTED_NUMBA:
+    if IS_TESTED_NUMBA:
         with private_numba("kernels compile more slowly"):
             return {"pipeline_class": _step_compiler()}
     return {}

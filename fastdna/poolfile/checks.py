@@ -9,8 +9,8 @@ import numpy as np
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.pool.constraints import MOTIF, RULE_NAMES, Rules
 from fastdna.pool.screen import SCREEN_RULES
+from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.reader import PoolReader, PoolRows, SeenAddresses
-from fastdna.poolfile.writer import describe_pool
 from fastdna.runtime.report import JobContext, Report
 
 _RULE_BITS = RULE_NAMES | {name: bit for name, (bit, _) in SCREEN_RULES.items()}

@@ -24,7 +24,7 @@ _WORST, _UNKNOWN = ord("!") + 2, ord("I")
 _FIRST, _SECOND, _FIRST_QUALITY, _SECOND_QUALITY = range(4)  # the rows of the scratch space
 _GLANCED_LINKS = 100  # where a tenth of all links overlap, these miss them once in 40,000 times
 _ONE = np.uint64(1)
-_LETTER_N = ord("N")
+_LETTER_N, _PHRED_ZERO = b"N!"  # `ord` inside a kernel would make every run import all of Numba's text support
 
 Mate = tuple[Bytes, Array, Array, Array]
 """The buffer, starts, lengths and quality starts of one mate of each pair."""
@@ -170,7 +170,7 @@ def _blend(scratch: Bytes, diagonal: int, begin: int, end: int, favour: int, out
         two_grade = load_vector(scratch[_SECOND_QUALITY], i - diagonal) & is_base(two)
         first_wins = one_grade >= two_grade if favour == _FIRST else one_grade > two_grade
         better, worse = maximum(one_grade, two_grade), minimum(one_grade, two_grade)
-        grade = where((one == two) | (worse == 0), better, better - worse + ord("!"))
+        grade = where((one == two) | (worse == 0), better, better - worse + _PHRED_ZERO)
         store_vector(out[0], at + i - begin, where(first_wins, one, two))
         store_vector(out[1], at + i - begin, maximum(grade, _WORST))
     return at + max(end - begin, 0)

@@ -16,6 +16,7 @@ from fastdna.runtime.compiler_process import CompilerProcess, Outcome
 
 PROCESS_BYTES = 300 * 10**6
 """The memory that one compiler's process may take."""
+_BOUND_KERNEL = "BoundKernel(int64, "  # what comes before the arguments of a kernel that is called by address
 _MAX_HELPERS = 3  # with more, the longest single kernel sets the time
 
 logger = logging.getLogger(__name__)
@@ -100,7 +101,7 @@ def compiling_ahead(kernels: Iterable[str], helpers: int) -> Iterator[None]:
         with suppress(OSError, TypeError):  # the job then compiles alone
             line = format_signature(name_of(function), arguments)
             if queue is None:
-                lines = [other for other in listed_signatures() if kernel_name(other) in names and other != line]
+                lines = [other for other in _usual_lines(names) if other != line]
                 lines.sort(key=lambda other: -names.index(kernel_name(other)))
                 queue = CompileQueue([other] for other in lines)
                 if cache.writable_folder():
@@ -118,3 +119,14 @@ def compiling_ahead(kernels: Iterable[str], helpers: int) -> Iterator[None]:
         cache.miss_handlers.remove(on_miss)
         if queue is not None:
             queue.stop()
+
+
+def _usual_lines(names: list[str]) -> list[str]:
+    """A kernel that calls others by address has a line for each set of them. Only the sets within `names` count."""
+    lines = [line for line in listed_signatures() if kernel_name(line) in names]
+    callees = {line.removeprefix(kernel_name(line)) for line in lines}
+
+    def is_usual(line: str) -> bool:
+        return all(bound.startswith(tuple(callees)) for bound in line.split(_BOUND_KERNEL)[1:])
+
+    return list(filter(is_usual, lines))

@@ -1,7 +1,11 @@
+import threading
+import time
+from contextlib import closing
+
 import numpy as np
 import pytest
 
-from fastdna.kernels.threads import cgroup_quotas, map_in_order, run_slices, thread_count
+from fastdna.kernels.threads import SharedWork, cgroup_quotas, map_in_order, run_slices, thread_count
 
 
 @pytest.mark.parametrize("rows", [0, 1, 16, 17, 1000])
@@ -38,3 +42,21 @@ def test_quotas_of_both_cgroup_versions(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert cgroup_quotas(tmp_path, tmp_path / "self") == [1.5, 3.0]
+
+
+@pytest.mark.parametrize("helpers", [0, 1, 3])
+def test_shared_work_comes_in_order_from_no_more_threads_than_were_asked_for(helpers):
+    workers, results = set(), []
+
+    def work(item):
+        workers.add(threading.current_thread())
+        time.sleep(0.001 * (item % 3))
+        return item
+
+    with closing(SharedWork(work, helpers)) as shared:
+        for item in range(60):
+            shared.add(item)
+            results += shared.results(wait=False)
+            assert item - len(results) <= 3 * helpers + 1
+        results += shared.results(wait=True)
+    assert results == list(range(60)) and min(helpers, 1) <= len(workers - {threading.current_thread()}) <= helpers

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fastdna.kernels.threads import map_in_order
 from fastdna.pool.observations import Evidence, VoteTable, attach_support
 from fastdna.pool.repeats import RepeatCounts
 
@@ -29,3 +30,13 @@ def test_the_votes_are_those_of_storing_every_read(rng, reads):
     for name in ("reads", "evidence", "words"):
         assert np.array_equal(getattr(found, name), getattr(expected, name)), name
     assert reads == 50 or sum(map(len, stored)) < reads / 2
+
+
+def test_threads_that_count_at_once_lose_no_read(rng):
+    records = np.column_stack([rng.integers(0, 8, 400_000).astype(np.uint64), np.ones((400_000, 2), np.uint64)])
+    attach_support(records, Evidence.CLEAN)
+    repeats = RepeatCounts(8)
+    stored = list(map_in_order(repeats.without_repeats, np.array_split(records.copy(), 8), threads=4))
+    for batch in stored:
+        repeats.add_support(batch)
+    assert np.array_equal(votes_of(stored, 8).reads, votes_of([records], 8).reads)

@@ -89,7 +89,7 @@ def read_chunks(
     if layout == SINGLE_READS and not files.second:
         [chunks] = _open(files, log, threads, batch_bytes, Unparsed.FILES)
         yield from _single_reads(chunks, files.first.name, log)
-    elif layout and files.second and layout.pairing in (Pairing.NAMES, Pairing.ORDER):
+    elif layout and files.second and layout.pairing is Pairing.NAMES:
         first, second = readers = _open(files, log, threads, batch_bytes, Unparsed.CHUNKS)
         with closing(first), closing(second):
             rest = yield from _mates_in_step(readers, files, layout, log)

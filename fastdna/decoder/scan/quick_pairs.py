@@ -1,4 +1,4 @@
-"""The quick pass over two FASTQ files whose mates come in step, as a sequencer writes them.
+"""The quick pass over two FASTQ files whose mates come in step and under one name, as from a sequencer.
 
 It stops before anything else: a record that is not four plain lines, names that differ, or mates that cease to overlap.
 The ordinary reader and its search for mates then take over.
@@ -16,7 +16,7 @@ from fastdna.kernels.calls import BoundKernel, call
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.pool.seal import StrandRecords
 
-_PROBED_PAIRS = 16
+_MAX_DOUBTFUL_PAIRS = 16
 
 
 class PairBuffers(NamedTuple):
@@ -30,14 +30,6 @@ class PairBuffers(NamedTuple):
     outcomes: Bytes
 
 
-class PairChecks(NamedTuple):
-    """What shows that two reads are mates."""
-
-    by_names: bool
-    has_suffix: bool
-    by_overlap: bool
-
-
 @step
 def _names_agree(first: Bytes, second: Bytes, spans: Array, rows: int, has_suffix: bool) -> bool:
     agree = True
@@ -49,12 +41,16 @@ def _names_agree(first: Bytes, second: Bytes, spans: Array, rows: int, has_suffi
 
 
 @step
-def _still_overlap(fragment_lengths: Array) -> bool:
-    """After a read is dropped from one file and the rest are numbered afresh, the names agree and the bases do not."""
-    overlap = len(fragment_lengths) < _PROBED_PAIRS
-    for length in fragment_lengths[-_PROBED_PAIRS:]:
-        overlap |= length > 0
-    return overlap
+def _overlapping_rows(fragment_lengths: Array) -> int:
+    """The rows that are surely in step: up to two neighbours that both overlap, with no long stretch that has none.
+
+    After a read is dropped from one file and the rest are numbered afresh, the names agree and the bases do not.
+    """
+    rows = 0
+    for row in range(1, len(fragment_lengths)):
+        if min(fragment_lengths[row - 1], fragment_lengths[row]) > 0 and row - rows <= _MAX_DOUBTFUL_PAIRS:
+            rows = row + 1
+    return rows
 
 
 @step
@@ -69,19 +65,20 @@ def _record_end(spans: Array, row: int) -> int:
 
 @kernel
 def scan_paired_text(
-    first: Bytes, first_at: int, second: Bytes, second_at: int, checks: PairChecks, pairing: PairBuffers,
-    unsettled: tuple[UnsettledReads, UnsettledReads], records: StrandRecords, counts: Counts, steps: Steps,
-    buffers: GroupBuffers,
+    first: Bytes, first_at: int, second: Bytes, second_at: int, has_suffix: bool, names_may_mislead: bool,
+    pairing: PairBuffers, unsettled: tuple[UnsettledReads, UnsettledReads], records: StrandRecords, counts: Counts,
+    steps: Steps, buffers: GroupBuffers,
 ) -> tuple[int, int, int, int, int]:  # fmt: skip
     """Returns the strand records written, the pairs scanned, those settled, and the place reached in each chunk."""
     splice, spans, fragments, starts, lengths, twos, all_outcomes = pairing
     stored = pairs = settled = 0
     while True:
         rows = min(scan_plain_fastq(first, first_at, spans[0]), scan_plain_fastq(second, second_at, spans[1]))
-        if not rows or (checks.by_names and not _names_agree(first, second, spans, rows, checks.has_suffix)):
+        if not _names_agree(first, second, spans, rows, has_suffix):
             break
         call(splice, (_bases(first, spans[0], rows), _bases(second, spans[1], rows)))
-        if checks.by_overlap and not _still_overlap(lengths[:rows]):
+        rows = _overlapping_rows(lengths[:rows]) if names_may_mislead else rows
+        if not rows:
             break
 
         group, outcomes = (fragments, starts[:rows], lengths[:rows]), all_outcomes[:rows]

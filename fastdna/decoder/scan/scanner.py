@@ -11,7 +11,7 @@ from fastdna.decoder.deliveries.reading import Chunk, UnparsedMates
 from fastdna.decoder.scan import quick
 from fastdna.decoder.scan.accounting import DECODED, DecodedReads
 from fastdna.decoder.scan.quick import GROUP_READS, GroupBuffers, Steps, TextBuffers
-from fastdna.decoder.scan.quick_pairs import PairBuffers, PairChecks, scan_paired_text
+from fastdna.decoder.scan.quick_pairs import PairBuffers, scan_paired_text
 from fastdna.decoder.scan.unsettled import UnsettledReads, has_room
 from fastdna.decoder.types import PoolSpec
 from fastdna.io.text.chunks import UnparsedText
@@ -102,10 +102,10 @@ class QuickScanner:
     def _scan_paired_text(self, mates: UnparsedMates) -> None:
         first, second, layout = mates.first, mates.second, mates.layout
         assert not isinstance(first.source, int) and not isinstance(second.source, int)
-        checks = PairChecks(layout.uses_names, layout.has_suffix, layout.fragment_length > 0)
+        checks = layout.has_suffix, layout.fragment_length > 0
         unsettled = self._room_for_unsettled(2, max(first.stop, second.stop), has_qualities=True)
         records = self._room_for_records(self._max_inserts(first.stop + second.stop))
-        arguments = checks, self._pair_buffers, (unsettled[0], unsettled[1]), records, *self._for_groups
+        arguments = *checks, self._pair_buffers, (unsettled[0], unsettled[1]), records, *self._for_groups
         end = scan_paired_text(first.source, first.at, second.source, second.at, *arguments)
         stored, mates.pairs, settled, first.at, second.at = end
         self._stored += stored

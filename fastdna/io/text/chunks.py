@@ -2,8 +2,8 @@
 
 import re
 import threading
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -99,11 +99,10 @@ class _Chunks:
         descriptor, start, stop = unread
         return (descriptor, start - len(rest) - len(self._cut_off), stop) if stop - start > MIN_FILE_BYTES else None
 
-    def restart(self, start: int, stop: int) -> Bytes:
-        """Go on with this range of the file. Returns what is then left unfinished, which is nothing."""
+    def restart(self, start: int, stop: int) -> None:
+        """Go on with this range of the file."""
         self._stream.confine(start, stop)
         self._cut_off = b""
-        return np.empty(0, np.uint8)
 
     def after(self, rest: Bytes) -> tuple[Bytes, int]:
         """The next buffer, and where its input stops."""
@@ -148,15 +147,13 @@ def read_records(
     chunks, rest = _Chunks(stream, batch_bytes, is_text=detected.format != "bam"), np.empty(0, np.uint8)
     fields, records_read = len(detected.columns), 0
     row_bytes = 32 * fields  # a guess from below, to size the spans
-    form = detected.format, fields, detected.wanted
+    form, stop = (detected.format, fields, detected.wanted), -1
     while not chunks.has_ended:
         is_offered = offers_text and not (skipped and skipped.is_skipping)
-        if is_offered and unparsed is Unparsed.FILES and (unread := chunks.unread_file(rest)):
-            text = UnparsedText(*unread, *form)
-            while text.problem == FULL:
-                yield (text := UnparsedText(text.source, text.at, text.stop, *form))
-                records_read += text.records
-            rest = chunks.restart(text.at, text.stop)
+        is_outgrown = len(rest) == stop  # by one record, which is left to the buffers: they double until it fits
+        if is_offered and unparsed is Unparsed.FILES and not is_outgrown and (unread := chunks.unread_file(rest)):
+            records_read += yield from _offer_file(chunks, UnparsedText(*unread, *form))
+            rest = rest[:0]
         data, stop = chunks.after(rest)
         at, problem = 0, FULL
         if is_offered and not chunks.has_ended:
@@ -187,6 +184,16 @@ def read_records(
         raise stream.damage
     if _is_unfinished(detected, rest):
         raise MalformedInputError(CAUSES[QUOTES if detected.format == "table" else UNFINISHED])
+
+
+def _offer_file(chunks: _Chunks, text: UnparsedText) -> Generator[UnparsedText, None, int]:
+    """Offer it for as long as the caller stops only for lack of room. Returns the records that the caller took."""
+    records = 0
+    while text.problem == FULL:
+        yield (text := replace(text, records=0))
+        records += text.records
+    chunks.restart(text.at, text.stop)
+    return records
 
 
 def _partial_character(text: Bytes) -> bytes:
