@@ -28,8 +28,8 @@ USUAL_KERNELS = (
     "reads.clustering.neighbours._propose",
     "reads.clustering.edit_distance._distances",
     "reads.clustering.neighbours._unite",
-    "reads.reconstruction.beam_search._merge_clusters",
     "reads.reconstruction.error_model._count_events",
+    "reads.reconstruction.beam_search._merge_clusters",
     "pool.repeats.count_repeats",
     "decoder.scan.quick.scan_rows",
     "decoder.scan.thorough._drop_repeats",
@@ -54,7 +54,7 @@ USUAL_KERNELS = (
     "hmm.alignment._draw_alignments",
     "hmm.fitting._add_errors",
 )
-"""For noisy reads of the default code, in the order of their first use. One that is left out is only compiled later."""
+"""For noisy reads of the default code, about in the order of first use. One that is left out is compiled later."""
 
 
 def compiling_for_decode(resources: Resources) -> AbstractContextManager[None]:

@@ -11,7 +11,7 @@ from itertools import groupby
 from typing import Any
 
 from fastdna.kernels import cache
-from fastdna.kernels.signatures import format_signature, kernel_name, listed_signatures, name_of
+from fastdna.kernels.signatures import format_signature, kernel_name, listed_signatures, name_of, parse_signature
 from fastdna.runtime.compiler_process import CompilerProcess, Outcome
 
 PROCESS_BYTES = 300 * 10**6
@@ -50,10 +50,20 @@ class CompileQueue:
         self.wait()
 
     def withdraw(self, line: str) -> None:
-        """Take a signature off the queue, or if a process has started on it, wait for that to end."""
+        """Take a signature off the queue, or if a process has started on it, wait for that to end.
+
+        The time of waiting goes to compiling here what no process has started on.
+        """
+        while other := self._instead_of(line):
+            kernel, arguments = parse_signature(other)
+            kernel.compile(arguments)
+        with self._changed:
+            self._changed.wait_for(lambda: line not in self._taken)
+
+    def _instead_of(self, line: str) -> str | None:
         with self._changed:
             self._waiting = deque(run for run in self._waiting if run != [line])
-            self._changed.wait_for(lambda: line not in self._taken)
+            return self._waiting.pop()[0] if line in self._taken and self._waiting else None
 
     def _feed(self, process: CompilerProcess) -> None:
         try:
