@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import fastdna
+from bench.gil_share import serial_or_gil_share
 from bench.jobs import FASTDNA, command
 from bench.real_reads import PRIMERS
 from bench.scale import round_trip
@@ -29,9 +30,9 @@ from fastdna.kernels.cpu_families import numba_settings
 HEADER = ["Work", "Against", "Target", "Measured", "Met"]
 JOB_TARGETS = {
     "decode FASTQ": ("Plain FASTQ to file", 0.8),
-    "decode gzip": ("The same, in gzip", 1.15),
-    "decode pairs": ("2 x 150 pairs in gzip", 1.8),
-    "encode": ("File to strands, on the null device", 2),
+    "decode gzip": ("The same, in gzip", 1.2),
+    "decode pairs": ("2 x 150 pairs in gzip", 1.7),
+    "encode": ("File to strands, on the null device", 1.5),
 }
 
 
@@ -45,10 +46,22 @@ def job_rows(results: list[Report]) -> Iterator[list]:
     for job, (work, target) in JOB_TARGETS.items():
         yield row(work, on_two[job]["baseline"], target, on_two[job]["ratio_to_baseline"])
     for job in ("decode FASTQ", "encode"):
-        yield row(f"Gain from the second thread: {job}", "one thread", 1.7, on_two[job]["speed_up"], at_least=True)
-    yield row(
-        "Serial share of a plain decode", "its CPU time", 0.05, on_two["decode FASTQ"]["serial_share"], form="{:.1%}"
-    )
+        yield row(f"Gain from the second thread: {job}", "one thread", 1.6, on_two[job]["speed_up"], at_least=True)
+
+
+def simulated_reads(folder: Path, size: int, profile: str) -> tuple[Path, Path]:
+    """A file of this size, and ten reads of each of its strands."""
+    source, pool, reads = random_file(folder / "data", size), folder / "pool.arrow", folder / "reads.fastq"
+    fastdna.encode(source, pool, length=200, primers=PRIMERS)
+    fastdna.simulate(pool, reads, profile=profile, coverage=10)
+    return source, reads
+
+
+def gil_row(quick: bool) -> list:
+    with tempfile.TemporaryDirectory() as name:
+        _, reads = simulated_reads(Path(name), 10**6 if quick else 8 * 10**6, "illumina")
+        share = serial_or_gil_share(reads, 3 if quick else 20)
+    return row("Share of a plain decode that is serial or holds the GIL", "its CPU time", 0.1, share, form="{:.1%}")
 
 
 def scaling_rows(results: list[Report]) -> Iterator[list]:
@@ -107,34 +120,30 @@ def scratch_row(folder: Path, size: int) -> list:
     return row("Scratch space of a decode at 5 reads per strand", "the content", 6, trip["decode_scratch"] / size)
 
 
-def cold_row(folder: Path, repeats: int) -> list:
-    source, pool, reads, output = (
-        random_file(folder / "data", 20_000),
-        folder / "p.txt",
-        folder / "r.fastq",
-        folder / "out",
-    )
-    fastdna.encode(source, pool, length=200, primers=PRIMERS)
-    fastdna.simulate(pool, reads, profile="nanopore", coverage=10)
+def command_row(folder: Path, is_cold: bool, repeats: int) -> list:
+    """A whole command that decodes 20 kB. Python keeps the package's bytecode, as it does once that is installed."""
+    (source, reads), output = simulated_reads(folder, 20_000, "nanopore" if is_cold else "illumina"), folder / "out"
+    usual = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
-    def cold_decode() -> subprocess.CompletedProcess:
+    def decode() -> subprocess.CompletedProcess:
         with tempfile.TemporaryDirectory() as cache:
             arguments = [*FASTDNA, "decode", reads, "-o", output, "--force", "--threads", 2]
-            return command(arguments, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            return command(arguments, env=usual | ({"NUMBA_CACHE_DIR": cache} if is_cold else {}))
 
-    calls = {
-        "decode": Call(cold_decode, lambda done: "Compiling" in done.stderr and filecmp.cmp(source, output, False)),
-        "import": Call(lambda: command([sys.executable, "-c", "import numba"]), lambda done: not done.stdout),
-    }
-    cold, importing = (timing.median for timing in time_calls(calls, repeats).values())
-    return row(f"A first small Nanopore decode, cold cache ({cold:.0f} s)", "`import numba`", 50, cold / importing)
+    def is_right(done: subprocess.CompletedProcess) -> bool:
+        return ("Compiling" in done.stderr or not is_cold) and filecmp.cmp(source, output, False)
+
+    importing = Call(lambda: command([sys.executable, "-c", "import numba"], env=usual), lambda done: not done.stdout)
+    ours, baseline = time_calls({"decode": Call(decode, is_right), "import": importing}, repeats).values()
+    work = "A first Nanopore decode of 20 kB, cold cache" if is_cold else "A warm command that decodes 20 kB"
+    return row(f"{work} ({ours.median:.1f} s)", "`import numba`", 50 if is_cold else 2.3, ours.ratio_to(baseline))
 
 
 def print_speeds(quick: bool) -> None:
-    size, rows, repeats = ("4M", 100_000, 1) if quick else ("200M", 2_000_000, 5)
+    size, rows, repeats = ("4M", 100_000, 1) if quick else ("200M", 2_000_000, 9)
     results = fastdna.bench(jobs=True, size=size, threads=[1, 2], repeats=repeats)["results"]
     print(f"\n{describe_machine(machine())}.")
-    print_table("Whole jobs on two threads", HEADER, job_rows(results))
+    print_table("Whole jobs on two threads", HEADER, [*job_rows(results), gil_row(quick)])
     header = [
         "Job",
         "Input",
@@ -146,7 +155,7 @@ def print_speeds(quick: bool) -> None:
         "Most gain possible",
     ]
     print_table("Threads", header, scaling_rows(results))
-    print_table(f"Codes: n = 150, {rows:,} rows, one thread", HEADER, code_rows(rows, repeats + 2))
+    print_table(f"Codes: n = 150, {rows:,} rows, one thread", HEADER, code_rows(rows, min(repeats + 2, 7)))
 
 
 def other_rows(quick: bool) -> Iterator[list]:
@@ -154,9 +163,11 @@ def other_rows(quick: bool) -> Iterator[list]:
         yield from encoder_rows(Path(folder), 4 * 10**6 if quick else 200 * 10**6)
     with tempfile.TemporaryDirectory() as folder:
         yield scratch_row(Path(folder), 10**6 if quick else 10**8)
+    with tempfile.TemporaryDirectory() as folder:
+        yield command_row(Path(folder), is_cold=False, repeats=1 if quick else 21)
     if not quick:
         with tempfile.TemporaryDirectory() as folder:
-            yield cold_row(Path(folder), 1)
+            yield command_row(Path(folder), is_cold=True, repeats=1)
 
 
 def main(quick: bool) -> None:

@@ -7,8 +7,10 @@ import os
 import re
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from errno import EBADF
+from functools import partial
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -108,12 +110,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _signal_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception that it meets in a finaliser, and the job would go on as if no signal had come."""
+    if isinstance(lost.exc_value, KeyboardInterrupt | SystemExit):
+        number = int(lost.exc_value.code or 0) - 128 if isinstance(lost.exc_value, SystemExit) else signal.SIGINT
+        send = partial(signal.pthread_kill, threading.get_ident()) if sys.platform != "win32" else signal.raise_signal
+        threading.Timer(0.05, send, [number]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def run() -> NoReturn:
     """The console script. SIGTERM, SIGHUP and Ctrl-Break unwind like Ctrl-C, so that temporary files go."""
     reserve_closed()
     for name in ("SIGTERM", "SIGBREAK" if sys.platform == "win32" else "SIGHUP"):
         if signal.getsignal(stop := getattr(signal, name)) != signal.SIG_IGN:  # as under nohup
             signal.signal(stop, lambda number, _: sys.exit(128 + number))
+    sys.unraisablehook = _signal_again
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use no BLAS, and its idle threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be valid text

@@ -12,7 +12,7 @@ from fastdna.decoder.identify.types import NotIdentified
 from fastdna.decoder.inventory import FoundPool, PoolInventory
 from fastdna.decoder.partial import describe_partial
 from fastdna.decoder.result import DecodeResult
-from fastdna.decoder.scan.driver import count_scanned
+from fastdna.decoder.scan.result import count_scanned
 from fastdna.decoder.select import CODEWORDS_SURE_TO_HOLD_A_MANIFEST
 from fastdna.decoder.summary import list_pools
 from fastdna.decoder.types import DecodeRequest

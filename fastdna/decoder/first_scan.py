@@ -8,7 +8,8 @@ from fastdna.decoder.identify.types import Identified, NotIdentified
 from fastdna.decoder.inventory import PoolInventory
 from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.scan.checkpoint import load_checkpoints, scan_to_checkpoints, without_copies
-from fastdna.decoder.scan.driver import count_scanned, rescan, scan_sources
+from fastdna.decoder.scan.driver import rescan, scan_sources
+from fastdna.decoder.scan.result import count_scanned
 from fastdna.decoder.sources import ReadSource
 from fastdna.decoder.stored_reads import StoredReads
 from fastdna.decoder.types import DecodeRequest

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastdna.decoder.batches import DECODED, ReadOutcome
 from fastdna.decoder.blocks import BlockDecoder
-from fastdna.decoder.scan.driver import ScanResult, count_scanned
+from fastdna.decoder.scan.result import ScanResult, count_scanned
 from fastdna.decoder.stored_reads import StoredReads
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array

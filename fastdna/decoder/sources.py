@@ -8,7 +8,7 @@ from itertools import count
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.deliveries.files import ReadFiles, sort_files
 from fastdna.decoder.deliveries.reading import Chunk, ReadingLog, read_chunks, read_files, shards_of_files
-from fastdna.decoder.stored_reads import ReadSegment, ReadStore, StoredReads
+from fastdna.decoder.stored_reads import ReadSegment, StoredReads
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
 from fastdna.io.inputs import Source, find_inputs
@@ -76,11 +76,8 @@ class KeptBatches:
         return any(len(segments) == 2 for segments in self._kept)
 
     def keep(self, batch: Batch) -> None:
-        store = ReadStore(self._scratch)
-        for part in map(ReadBatch.of, (batch.first, batch.second)) if isinstance(batch, ReadPairBatch) else [batch]:
-            store.add(part)
-            store.flush()
-        self._kept.append(store.segments)
+        parts = map(ReadBatch.of, (batch.first, batch.second)) if isinstance(batch, ReadPairBatch) else [batch]
+        self._kept.append([ReadSegment.of([part], self._scratch) for part in parts])
 
     def peek(self) -> Iterator[Batch]:
         return map(_restored, self._kept)

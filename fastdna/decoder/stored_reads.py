@@ -15,6 +15,7 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.runtime.scratch import Blob, ScratchStore
 
 _SEGMENT_BYTES = 1 << 22
+_ROW_BYTES = 26  # beside its letters, once a segment has been read
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class ReadSegment:
 
     blob: Blob
     rows: int
+
+    @classmethod
+    def of(cls, batches: Sequence[ReadBatch], scratch: ScratchStore) -> "ReadSegment":
+        batch = ReadBatch.concatenate(batches)
+        arrays = [batch.reads.lengths, batch.multiplicity, batch.outcomes, batch.reads.data]
+        return cls(scratch.keep("reads", arrays), len(batch))
 
     @property
     def bitmap_bytes(self) -> int:
@@ -38,7 +45,10 @@ class ReadSegment:
 
 
 class ReadStore:
-    """Collects batches into segments."""
+    """Collects batches into segments. Those end at the same reads however the reads were batched.
+
+    Later stages sample by segment and by id, so otherwise their results would depend on the size of a chunk.
+    """
 
     def __init__(self, scratch: ScratchStore) -> None:
         self.segments: list[ReadSegment] = []
@@ -48,18 +58,18 @@ class ReadStore:
 
     def add(self, batch: ReadBatch) -> None:
         """Pass a packed batch, so that the larger buffer that its reads came from can be freed."""
-        if len(batch):
-            self._waiting.append(batch)
-            self._waiting_bytes += batch.nbytes
-        if self._waiting_bytes >= _SEGMENT_BYTES:
-            self.flush()
+        while len(batch):
+            ends = np.cumsum(batch.reads.lengths * (1 if batch.reads.quality_starts is None else 2) + _ROW_BYTES)
+            rows = min(1 + int(np.searchsorted(ends, _SEGMENT_BYTES - self._waiting_bytes)), len(batch))
+            self._waiting.append(batch[:rows])
+            self._waiting_bytes, batch = self._waiting_bytes + int(ends[rows - 1]), batch[rows:]
+            if self._waiting_bytes >= _SEGMENT_BYTES:
+                self.flush()
 
     def flush(self) -> list[ReadSegment]:
         if self._waiting:
-            batch = ReadBatch.concatenate(self._waiting)
+            self.segments.append(ReadSegment.of(self._waiting, self._scratch))
             self._waiting, self._waiting_bytes = [], 0
-            arrays = [batch.reads.lengths, batch.multiplicity, batch.outcomes, batch.reads.data]
-            self.segments.append(ReadSegment(self._scratch.keep("reads", arrays), len(batch)))
         return self.segments
 
 

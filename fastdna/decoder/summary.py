@@ -11,7 +11,7 @@ from fastdna.decoder.error_report import describe_errors
 from fastdna.decoder.inventory import FoundPool, PoolInventory
 from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.scan.accounting import EDIT_KINDS
-from fastdna.decoder.scan.driver import count_scanned
+from fastdna.decoder.scan.result import count_scanned
 from fastdna.decoder.sources import OpenedInputs
 from fastdna.kernels.jit import Array
 from fastdna.pool.observations import Evidence

@@ -13,7 +13,7 @@ import pytest
 
 import fastdna
 from fastdna import Sequences
-from fastdna.decoder import sources
+from fastdna.decoder import sources, stored_reads
 from fastdna.decoder.batches import ReadBatch, ReadOutcome, ReadPairBatch
 from fastdna.decoder.deliveries.files import ReadFiles
 from fastdna.decoder.deliveries.layout import MateLayout, Pairing
@@ -221,14 +221,15 @@ def test_a_whole_decode_does_not_depend_on_threads_or_chunks(monkeypatch, names)
     pool, mates = KnownPool(20_000, length=200, primers=PRIMERS), names[1] if names[1:] else None
     fastdna.simulate(pool.path, names[0], mates=mates, paired=mates and 150, profile="illumina", sub=0.004, coverage=6)
     monkeypatch.setattr(chunks, "MIN_FILE_BYTES", 0)
+    monkeypatch.setattr(stored_reads, "_SEGMENT_BYTES", 20_000)
+    monkeypatch.setattr(sources, "SHARD_BYTES", 300_000)
+    monkeypatch.setattr(driver, "_MIN_PART_BYTES", 1)
     started, start, reports = [], threading.Thread.start, []
     monkeypatch.setattr(threading.Thread, "start", lambda thread: started.append(thread) or start(thread))
     for threads, size in ((1, 1 << 22), (1, 3001), (2, 50_000), (5, 9000)):
         monkeypatch.setattr(MemoryPlan, "read_batch", size)
         monkeypatch.setattr(scanner, "FILE_CHUNK_BYTES", size // 3)
-        monkeypatch.setattr(sources, "SHARD_BYTES", 40 * size)
-        monkeypatch.setattr(driver, "_MIN_PART_BYTES", size)
-        reports.append(fastdna.decode(names, "out", threads=threads, force=True))
+        reports.append(fastdna.decode(names, "out", threads=threads, force=True, effort="max"))
         assert Path("out").read_bytes() == pool.data and (threads > 1 or not started)
     for key in ("reads", "strands", "error_rates", "reads_by_input", "pools"):
         assert all(report[key] == reports[0][key] for report in reports), key

@@ -84,7 +84,9 @@ def test_the_first_round_does_not_count(monkeypatch):
     durations, clock = iter([40, 3, 1, 8]), [0]
     monkeypatch.setattr(time, "perf_counter", lambda: clock[-1])
     call = Call(lambda: clock.append(clock[-1] + next(durations)), lambda _: True)
-    assert timing.time_calls({"call": call}, 3) == {"call": (3, 1, 8)}
+    [found] = timing.time_calls({"call": call}, 3).values()
+    assert (found.rounds, found.median, found.fastest, found.slowest) == ([3, 1, 8], 3, 1, 8)
+    assert found.ratio_to(timing.Timing([6, 1, 2])) == 1  # the ratio of the medians would be 1.5
 
 
 def test_the_command_prints_a_table_and_writes_files(tmp_path, capsys):

@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -136,6 +137,25 @@ def test_a_signal_while_waiting_for_a_pipe(here, before, tmp_path, number, statu
         assert ended(process)[0] == status
     assert tree(here) == before
     assert json.loads((tmp_path / "report.json").read_text())["exit_status"] == status
+
+
+@pytest.mark.parametrize(("number", "status"), SIGNALS)
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost(here, number, status):
+    program = f"""
+import signal, time, weakref
+from fastdna.cli import main
+
+def job(arguments):
+    weakref.finalize(set(), lambda: signal.raise_signal({int(number)}))
+    try:
+        time.sleep(60)
+    except KeyboardInterrupt:
+        return 130
+
+main.main = job
+main.run()"""
+    done = subprocess.run([sys.executable, "-c", program], env=environment(), preexec_fn=restore_interrupt, timeout=30)
+    assert done.returncode == status
 
 
 @pytest.mark.parametrize(

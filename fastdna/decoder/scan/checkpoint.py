@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.scan.driver import ScanResult, ScanTask, scan_batches
+from fastdna.decoder.scan.driver import ScanTask, scan_batches
 from fastdna.decoder.scan.input_digest import ReadsDigest
+from fastdna.decoder.scan.result import ScanResult
 from fastdna.decoder.sources import FileSource, ReadSource, shards_of
 from fastdna.decoder.spill import Partitions, StrandSegment
 from fastdna.decoder.stored_reads import ReadSegment

@@ -32,7 +32,7 @@ def decode_thoroughly(batch: Batch, scanners: Scanners, timings: Timings) -> tup
     """For the reads that the quick pass left. Returns those that still give no strand too."""
     decoder = _BatchDecoder(scanners, timings)
     if isinstance(batch, ReadPairBatch):
-        undecoded = ReadBatch.concatenate(decoder.decode_pairs(batch.first, batch.second))
+        undecoded = decoder.decode_pairs(batch.first, batch.second)
     else:
         undecoded = _with_concatemers(batch, decoder.decode_every_cut(batch), scanners.pool)
     return decoder.decoded, undecoded
@@ -66,7 +66,7 @@ class _BatchDecoder:
         self._pool, self._scanners, self._timings = scanners.pool, scanners, timings
         self.decoded = DecodedReads.none(self._pool.amplicon.length)
 
-    def decode_pairs(self, first: Sequences, second: Sequences) -> list[ReadBatch]:
+    def decode_pairs(self, first: Sequences, second: Sequences) -> ReadBatch:
         """Join the mates in each plausible way, and then try them alone: they may be no pair, or one may be bad."""
         is_joined, is_decoded = np.zeros(len(first), bool), np.zeros(len(first), bool)
         failures: list[tuple[ReadBatch, Array]] = []  # the likeliest join of each pair, and the pair's row
@@ -94,8 +94,12 @@ class _BatchDecoder:
         mates = [self.decode_reads(ReadBatch.of(reads[rows])) for reads in (first, second)]
         stays_joined = is_joined & ~is_decoded
         stays_joined[np.delete(rows, np.intersect1d(mates[0][1], mates[1][1]))] = False
-        joined = (whole[stays_joined[places]] for whole, places in failures)
-        return [*joined, *(mate[~stays_joined[rows[places]]] for mate, places in mates)]
+        kept = [(whole[stays_joined[places]], places[stays_joined[places]]) for whole, places in failures]
+        for mate, places in mates:
+            is_alone = ~stays_joined[rows[places]]
+            kept.append((mate[is_alone], rows[places][is_alone]))
+        order = np.argsort(np.concatenate([pairs for _, pairs in kept]), kind="stable")  # so that groups leave no trace
+        return ReadBatch.concatenate([batch for batch, _ in kept])[order]
 
     def decode_reads(self, batch: ReadBatch) -> tuple[ReadBatch, Array]:
         """Both passes. Returns the reads that gave no strand, with their row numbers."""
