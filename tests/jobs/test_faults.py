@@ -40,7 +40,9 @@ def before(here):
 
 
 def start(*arguments, **options):
-    return subprocess.Popen([*COMMAND, *arguments], env=environment(), stderr=subprocess.PIPE, **options)
+    """Under a limit on files, Python would cut its bytecode short, and every later command would fail."""
+    variables = environment(PYTHONDONTWRITEBYTECODE="1") if options.get("preexec_fn") is limit_files else environment()
+    return subprocess.Popen([*COMMAND, *arguments], env=variables, stderr=subprocess.PIPE, **options)
 
 
 def ended(process):
