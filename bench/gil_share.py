@@ -23,7 +23,7 @@ def serial_or_gil_share(reads: Path, decodes: int) -> float:
     command([py_spy, "record", *options, "--", *job], cwd=Path(__file__).parents[1])
     process, calling_thread = json.loads(reads.with_name("seconds.json").read_text())
     lines = (line.rpartition(" ") for line in stacks.read_text().splitlines())
-    samples = sum(int(count) for stack, _, count in lines if stack.startswith("_bootstrap (threading.py"))
+    samples = sum(int(count) for stack, _, count in lines if "_bootstrap_inner (threading.py" in stack)
     if not samples:
         raise AssertionError("py-spy saw no worker thread")
     return (calling_thread + samples / _SAMPLES_PER_SECOND) / process

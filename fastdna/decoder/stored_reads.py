@@ -118,7 +118,8 @@ class StoredReads:
         """Each batch with the ids of its rows."""
         start = 0
         for segment in self.segments:
-            rows = np.flatnonzero(np.unpackbits(self.selected[start : start + segment.bitmap_bytes], bitorder="little"))
+            bits = np.unpackbits(self.selected[start : start + segment.bitmap_bytes], bitorder="little")
+            rows = np.flatnonzero(bits.view(bool))  # which is several times faster than for bytes
             if len(rows):
                 batch = segment.read()
                 yield batch if len(rows) == len(batch) else batch[rows], self.first_id + 8 * start + rows

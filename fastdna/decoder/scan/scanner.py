@@ -142,8 +142,7 @@ class QuickScanner:
         if not (fits and all(has_room(one, chunk_bytes) for one in self._unsettled)):
             self._close_unsettled()
         if len(self._unsettled) != files or not has_room(self._unsettled[0], chunk_bytes):
-            size = chunk_bytes + _SPARE_BYTES // files
-            self._unsettled = tuple(UnsettledReads.with_room(size) for _ in range(files))
+            self._unsettled = tuple(UnsettledReads.with_room(chunk_bytes + _SPARE_BYTES) for _ in range(files))
         self._has_qualities = has_qualities
         return self._unsettled
 
