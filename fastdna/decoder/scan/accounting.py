@@ -11,8 +11,8 @@ from fastdna.pool.observations import Evidence, one_read_of
 from fastdna.pool.seal import StrandRecords
 
 EDIT_KINDS = ("substitution", "deletion", "insertion")
-DECODED = ReadOutcome.CLEAN.value
-"""A read has given a strand if its outcome is this or more."""
+MIN_DECODED_OUTCOME = ReadOutcome.CLEAN.value
+"""A read has given a strand if its `ReadOutcome` is this or more."""
 
 _CLEAN, _CORRECTED, _SEARCH = Status.CLEAN.value, Evidence.CORRECTED.value, Evidence.SEARCH.value
 _ERASURES = ReadOutcome.ERASURES.value
@@ -50,8 +50,8 @@ def account_for(
 ) -> np.uint64:
     """Note what a verified insert shows of its read, and return its record's vote. A chimera counts by its first."""
     (tally, edits), row = counts, np.uint64(read)
-    if outcomes[row] < DECODED:
-        outcomes[row] = _ERASURES if filled else DECODED + status
+    if outcomes[row] < MIN_DECODED_OUTCOME:
+        outcomes[row] = _ERASURES if filled else MIN_DECODED_OUTCOME + status
         tally[outcomes[row]] += multiplicity[row]
     edits[np.uint64(max(status - 1, 0)), np.uint64(max(position, 0))] += (status != _CLEAN) & (not filled)
     return one_read_of(_SEARCH if filled else _CORRECTED + (status == _CLEAN))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdna.codes.base import Status
-from fastdna.decoder.scan.accounting import DECODED, Counts, account_for
+from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, Counts, account_for
 from fastdna.decoder.scan.unsettled import UnsettledReads, has_room, keep_unsettled
 from fastdna.io.text.lines import PADDING
 from fastdna.io.text.parsers import FULL, LENGTH, START, UNFINISHED
@@ -81,7 +81,7 @@ def _keep_unoriented(pending: Array, count: int, outcomes: Bytes, max_length: in
     """Where no flank tells a read's orientation, half of the first tries are wrong."""
     kept = 0
     for column in range(count):
-        if pending[_LENGTH, column] <= max_length and outcomes[np.uint64(pending[_ROW, column])] < DECODED:
+        if pending[_LENGTH, column] <= max_length and outcomes[np.uint64(pending[_ROW, column])] < MIN_DECODED_OUTCOME:
             for field in range(3):
                 pending[field, kept] = pending[field, column]
             kept += 1

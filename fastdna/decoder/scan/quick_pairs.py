@@ -6,7 +6,7 @@ The ordinary reader and its search for mates then take over.
 
 from typing import NamedTuple
 
-from fastdna.decoder.scan.accounting import DECODED, Counts
+from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, Counts
 from fastdna.decoder.scan.quick import GroupBuffers, Steps, scan_group
 from fastdna.decoder.scan.unsettled import UnsettledReads, keep_unsettled
 from fastdna.io.text.names import are_mates
@@ -88,6 +88,6 @@ def scan_paired_text(
         keep_unsettled(first, spans[0], ZERO + SEQUENCE, outcomes, unsettled[0])
         keep_unsettled(second, spans[1], ZERO + SEQUENCE, outcomes, unsettled[1])
         for row in range(rows):
-            settled += outcomes[row] >= DECODED
+            settled += outcomes[row] >= MIN_DECODED_OUTCOME
         pairs, first_at, second_at = pairs + rows, _record_end(spans[0], rows - 1), _record_end(spans[1], rows - 1)
     return stored, pairs, settled, first_at, second_at

@@ -9,7 +9,7 @@ import numpy as np
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.deliveries.reading import Chunk, UnparsedMates
 from fastdna.decoder.scan import quick
-from fastdna.decoder.scan.accounting import DECODED, DecodedReads
+from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, DecodedReads
 from fastdna.decoder.scan.quick import GROUP_READS, GroupBuffers, Steps, TextBuffers
 from fastdna.decoder.scan.quick_pairs import PairBuffers, scan_paired_text
 from fastdna.decoder.scan.unsettled import UnsettledReads, has_room
@@ -62,7 +62,7 @@ class QuickScanner:
         reads.check()
         spans, records = (reads.data, reads.starts, reads.lengths), self._room_for_records(len(reads))
         self._stored += quick.scan_rows(spans, frozen(batch.multiplicity), outcomes, records, *self._for_groups)
-        return np.flatnonzero(outcomes < DECODED)
+        return np.flatnonzero(outcomes < MIN_DECODED_OUTCOME)
 
     def take_decoded(self) -> DecodedReads:
         self._close_records()

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastdna.codes.base import Status
 from fastdna.decoder.batches import Batch, ReadBatch, ReadOutcome, ReadPairBatch
-from fastdna.decoder.scan.accounting import DECODED, Counts, DecodedReads, account_for
+from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, Counts, DecodedReads, account_for
 from fastdna.decoder.scan.scanner import Scanners
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
@@ -122,7 +122,7 @@ class _BatchDecoder:
                 failing = np.flatnonzero(batch.outcomes[inserts.read] <= ReadOutcome.UNSETTLED.value)
                 filled = fill(inserts.sequences[failing])
                 self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), batch, filled=True)
-        return np.flatnonzero(batch.outcomes < DECODED)
+        return np.flatnonzero(batch.outcomes < MIN_DECODED_OUTCOME)
 
     def _solve_erasures(self, inserts: Sequences) -> Inserts:
         """An insert that is one base short has been tried already, as a deletion."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.decoder.scan.accounting import DECODED
+from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME
 from fastdna.io.text.parsers import LENGTH, START
 from fastdna.kernels.jit import Array, Bytes, routine, step
 from fastdna.kernels.sequences import Sequences, copy_bytes
@@ -40,7 +40,7 @@ def keep_unsettled(text: Bytes, spans: Array, field: int, outcomes: Bytes, unset
     """`field` says which of a parser's spans are the bases."""
     count, used = unsettled.filled[0], unsettled.filled[1]
     for row in range(len(outcomes)):
-        if outcomes[row] < DECODED:
+        if outcomes[row] < MIN_DECODED_OUTCOME:
             unsettled.lengths[count] = length = spans[field, LENGTH, row]
             for kept in range(field, len(spans)):  # the bases, and then any qualities
                 copy_bytes(text, spans[kept, START, row], length, unsettled.data, used)

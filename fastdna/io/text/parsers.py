@@ -49,7 +49,7 @@ CAUSES = {
     BAD_SIZES: "the sizes in this BAM record do not add up; the file is probably corrupt",
     BAD_FIELDS: "it is not a SAM record, which has eleven fields separated by tabs, the second of them a number",
 }
-_BYTES_AHEAD, _LINES_PER_RECORD = 4096, 6  # lines of the cache
+_BYTES_AHEAD, _CACHE_LINES_PER_RECORD = 4096, 6
 AT, PLUS, GREATER, QUOTE, APOSTROPHE, EQUALS, MINUS = b"@+>\"'=-"
 
 
@@ -86,7 +86,7 @@ def _repeats(data: Bytes, start: int, end: int, name: int) -> bool:
 @step
 def _plain_fastq(data: Bytes, name: int, spans: Array, row: int) -> int:
     """The end of a record as sequencers write it, four lines of ASCII, or else 0. Its '@' stands before `name`."""
-    for line in range(_LINES_PER_RECORD):  # each search waits for the last, so the CPU cannot run ahead by itself
+    for line in range(_CACHE_LINES_PER_RECORD):  # each search waits for the last, so the CPU cannot run ahead
         prefetch(data, name + _BYTES_AHEAD + LINE_BYTES * line)
     name_end = next_outside(data, name, SPACE)
     if data[np.uint64(name_end)] != LF:
