@@ -7,10 +7,11 @@ ways of filling k unknown bits of a plane are tested without building a strand, 
 import numpy as np
 
 from fastdna.codes.base import Code, Status
-from fastdna.kernels.alphabet import AS_DNA, BASES_OF, are_bases
-from fastdna.kernels.intrinsics import trailing_zeros
+from fastdna.kernels.alphabet import AS_DNA, BASES_OF, ZERO, C, G, T, are_bases, as_dna, is_base
+from fastdna.kernels.intrinsics import VECTOR_BYTES, load_clipped, popcount, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.vectors import top_bits
 from fastdna.reads.primers.amplicon import Inserts
 
 MAX_UNKNOWN_BASES = 8
@@ -89,20 +90,33 @@ def _is_known(options: int) -> bool:
     return options & (options - 1) == 0
 
 
+@step
+def _sum_of_positions(bits: np.uint64, first: int) -> int:
+    """The sum of first + i over the set bits i. Each mask holds the i in which one binary digit is 1."""
+    total = first * popcount(bits)
+    for digit, mask in enumerate((0xAAAAAAAA, 0xCCCCCCCC, 0xF0F0F0F0, 0xFF00FF00, 0xFFFF0000)):
+        total += popcount(bits & np.uint64(mask)) << digit
+    return total
+
+
 @routine
 def _sum_known_bases(insert: Bytes, unknown: Array) -> tuple[int, int, int, int, int]:
     """The number of unknown bases, which are listed, and the weight and syndrome of each plane without them."""
-    count = upper_weight = upper_sum = lower_weight = lower_sum = 0
-    for i in range(len(insert)):
-        options = _ALLOWED[insert[i]]
-        if _is_known(options):
-            upper, lower = options >= 4, options & 0b1010 != 0
-            upper_weight, upper_sum = upper_weight + upper, upper_sum + (i + 1) * upper
-            lower_weight, lower_sum = lower_weight + lower, lower_sum + (i + 1) * lower
-        else:
-            place = min(count, MAX_UNKNOWN_BASES)
-            unknown[_PLACES, place], unknown[_OPTIONS, place] = i, options
-            count += 1
+    count = upper_weight = upper_sum = lower_weight = lower_sum = ZERO
+    for start in range(0, len(insert), VECTOR_BYTES):
+        letters = as_dna(load_clipped(insert, start))
+        inside = (np.uint64(1) << np.uint64(min(len(insert) - start, VECTOR_BYTES))) - np.uint64(1)
+        upper, lower = (
+            top_bits((letters == C) | (letters == G)) & inside,
+            top_bits((letters == T) | (letters == G)) & inside,
+        )
+        upper_weight, upper_sum = upper_weight + popcount(upper), upper_sum + _sum_of_positions(upper, start + 1)
+        lower_weight, lower_sum = lower_weight + popcount(lower), lower_sum + _sum_of_positions(lower, start + 1)
+        others = ~top_bits(is_base(letters)) & inside
+        while others:
+            i, place = start + trailing_zeros(others), min(count, MAX_UNKNOWN_BASES)
+            unknown[_PLACES, place], unknown[_OPTIONS, place] = i, _ALLOWED[insert[i]]
+            count, others = count + 1, others & others - np.uint64(1)
     return count, upper_weight, upper_sum, lower_weight, lower_sum
 
 

@@ -20,6 +20,7 @@ from fastdna.reads.primers.trim import trim
 logger = logging.getLogger(__name__)
 
 SAMPLE_READS = 20_000
+_FIRST_READS = 8000  # which usually hold the four or so manifest strands that are needed
 _SAMPLE_BYTES = 16 << 20
 _MAX_SAMPLED_LENGTH = 10_000  # a longer read is sampled by its start, which still holds two of the longest oligos
 _DOMINANT_SHARE = 0.3  # repeats that make up this much of a sample are what hides the rest
@@ -73,7 +74,7 @@ def first_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> 
     for batch in origin.batches():
         batches.append(batch)
         total, nbytes = total + batch.read_count, nbytes + batch.nbytes
-        if total >= SAMPLE_READS or nbytes >= _SAMPLE_BYTES:
+        if total >= _FIRST_READS or nbytes >= _SAMPLE_BYTES:
             return Sample(sample_of(batches), origin, total, False, primer_hint)
     return Sample(sample_of(batches), origin, total, True, primer_hint)
 
