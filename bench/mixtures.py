@@ -14,7 +14,7 @@ from pathlib import Path
 
 import fastdna
 from bench.trials import print_table
-from fastdna.decoder.select import has_primers
+from fastdna.decoder.pools.choice import has_primers
 from fastdna.reads.primers.amplicon import Amplicon
 
 MIXTURES = 2000

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from fastdna.codes import TenengoltsCode as TenengoltsCode
     from fastdna.codes import VTCode as VTCode
     from fastdna.codes.base import Code as Code
-    from fastdna.codes.base import Decoded as Decoded
-    from fastdna.codes.base import ListDecoded as ListDecoded
-    from fastdna.codes.base import Status as Status
     from fastdna.codes.registry import get_code as get_code
+    from fastdna.codes.results import Decoded as Decoded
+    from fastdna.codes.results import ListDecoded as ListDecoded
+    from fastdna.codes.results import Status as Status
     from fastdna.jobs.bench import bench as bench
     from fastdna.jobs.compile import compile as compile
     from fastdna.jobs.convert import convert as convert
@@ -44,9 +44,9 @@ if TYPE_CHECKING:
 _HOMES = {
     **dict.fromkeys(codes.__all__, "fastdna.codes"),
     "Code": "fastdna.codes.base",
-    "Decoded": "fastdna.codes.base",
-    "ListDecoded": "fastdna.codes.base",
-    "Status": "fastdna.codes.base",
+    "Decoded": "fastdna.codes.results",
+    "ListDecoded": "fastdna.codes.results",
+    "Status": "fastdna.codes.results",
     "get_code": "fastdna.codes.registry",
     "Sequences": "fastdna.kernels.sequences",
     "simulate": "fastdna.jobs.simulate",

@@ -54,7 +54,7 @@ def shared():
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make the encoder choose blocks of at most 256 strands, so that a small pool has several."""
-    from fastdna.pool import design
+    from fastdna.design import layout as design
     from tests.pools import fits_small_block
 
     monkeypatch.setattr(design, "fits", fits_small_block)
@@ -84,7 +84,7 @@ def s3_server():
 @pytest.fixture
 def bucket(s3_server, monkeypatch):
     """An empty bucket on a local server. None of the user's own settings or credentials are used."""
-    from fastdna.io import filesystems
+    from fastdna.io.remote import filesystems
 
     for name in [name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)

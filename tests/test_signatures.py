@@ -12,7 +12,7 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 
-from fastdna.decoder.first_run import USUAL_KERNELS
+from fastdna.decoder.precompile_list import USUAL_KERNELS
 from fastdna.kernels import cache
 from fastdna.kernels.signatures import (
     SIGNATURES_FILE,

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import Code, Decoded, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Decoded, Status
 from fastdna.kernels.jit import Array, Bytes, frozen
 from fastdna.kernels.sequences import copy_rows
 

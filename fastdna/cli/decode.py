@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from fastdna.cli import options
 from fastdna.cli.display import entry_count, outcome_list, run_job, say
-from fastdna.io.text.cells import printable
+from fastdna.io.display import printable
 from fastdna.runtime.memory import DEFAULT_MEMORY, format_size
 
 _FILES_LISTED = 10

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from fastdna.errors import FastDNAError
-from fastdna.io.urls import without_credentials
+from fastdna.io.remote.urls import without_credentials
 from fastdna.runtime.job_files import same_destination
 from fastdna.runtime.memory import format_size
 from fastdna.runtime.monitor import Progress

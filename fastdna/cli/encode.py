@@ -5,8 +5,8 @@ from typer import Argument, Option
 
 from fastdna.cli import options
 from fastdna.cli.display import entry_count, run_job, survivable_percent
-from fastdna.pool import defaults
-from fastdna.pool.read_length import describe_read_lengths
+from fastdna.design import defaults
+from fastdna.design.read_length import describe_read_lengths
 from fastdna.runtime.memory import DEFAULT_MEMORY, format_size
 
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 from fastdna.cli import options
 from fastdna.cli.display import entry_count, outcome_list, run_job, show_result, survivable_percent
 from fastdna.errors import InputError
-from fastdna.io.text.cells import printable
+from fastdna.io.display import printable
 from fastdna.runtime.memory import format_size
 
 _BAR_WIDTH, _MAX_BARS = 40, 12

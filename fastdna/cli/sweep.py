@@ -7,8 +7,8 @@ from typer import Option
 
 from fastdna.cli import options
 from fastdna.cli.display import Report, run_job, show_result
-from fastdna.io.urls import shown
-from fastdna.pool import defaults
+from fastdna.design import defaults
+from fastdna.io.remote.urls import shown
 from fastdna.runtime.memory import DEFAULT_MEMORY
 
 _NUMERIC_SETTINGS = ("length", "parity", "coverage", "error_rate", "breakage", "dropout")

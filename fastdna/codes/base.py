@@ -1,69 +1,18 @@
 """The contract that every code keeps: check the arguments once, then hand slices of rows to kernels."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, ClassVar
 
 import numpy as np
 
+from fastdna.codes.results import Decoded, ListDecoded
+from fastdna.hmm.checks import AdditiveCheck, PackedChecks
 from fastdna.kernels.jit import Array, Bytes, frozen
 from fastdna.kernels.sequences import Sequences, checked_lengths
 from fastdna.kernels.threads import run_slices
 
 _GRAIN_SYMBOLS = 1 << 21
 _PART_ROWS = 1 << 16
-
-
-class Status(IntEnum):
-    """What happened to a read."""
-
-    CLEAN = 0
-    SUBSTITUTION = 1
-    DELETION = 2
-    INSERTION = 3
-    FAILED = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Decoded:
-    """The result of decoding, with a row for each read. A failed row's message is zeros.
-
-    `position` is the leftmost place, from 0, where the edit in `status` explains the read, or -1.
-    """
-
-    messages: Bytes
-    status: Bytes
-    position: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether the read is within a correctable edit of a codeword. This does not prove the message right."""
-        return self.status != Status.FAILED.value
-
-    def __getitem__(self, rows: slice | Array) -> "Decoded":
-        return Decoded(self.messages[rows], self.status[rows], self.position[rows])
-
-    @classmethod
-    def empty(cls, rows: int, message_bytes: int) -> "Decoded":
-        return cls(np.empty((rows, message_bytes), np.uint8), np.empty(rows, np.uint8), np.empty(rows, np.int32))
-
-
-@dataclass(frozen=True, eq=False)
-class ListDecoded:
-    """The result of list decoding: `messages[cluster, rank]`, likeliest first, and `scores[cluster, rank]`.
-
-    A score is the natural logarithm of the chance that this is the cluster's message, under the error model that was
-    learnt. Past the end of a list, the score is -inf and the message is zeros.
-    """
-
-    messages: Bytes
-    scores: Array
-
-    @property
-    def counts(self) -> Array:
-        """The length of each cluster's list."""
-        return np.count_nonzero(self.scores > -np.inf, axis=1)
 
 
 class Code(ABC):
@@ -173,9 +122,12 @@ class Code(ABC):
 
         The error model is learnt from these clusters, so give them all in one call.
         """
-        from fastdna.codes.list_decoding import list_decode  # it loads every code, which `decode` has no need of
+        from fastdna.codes.list_decoding import list_decode  # it loads the error model, which is seldom needed
 
         return list_decode(self, checked_reads(reads, lengths), clusters, candidates, width, threads)
+
+    _summed_planes: ClassVar[tuple[bool, bool]] = (False, False)
+    """Whether the upper and the lower bit plane have Levenshtein's check, from which unknown bases can be solved."""
 
     @property
     def _grain(self) -> int:
@@ -193,6 +145,13 @@ class Code(ABC):
     def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
         """A kernel that decodes up to `rows` reads on one thread, and its arguments after the reads and the results."""
         raise NotImplementedError(f"the {self.name} code has no such kernel")
+
+    def _additive_checks(self) -> list[AdditiveCheck]:
+        """The checks that are sums over positions. List decoding leaves any others to the decoder."""
+        return []
+
+    def _packed_checks(self) -> PackedChecks:
+        return PackedChecks.of(self._additive_checks(), self.n)
 
     def _refuse_padding(self, messages: Bytes, first_row: int, last_bytes: int | None) -> None:
         padding = (1 << (-self.message_bits % 8)) - 1

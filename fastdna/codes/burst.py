@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastdna.codes.additive_checks import LOWER_BIT, UPPER_BIT, positions
 from fastdna.codes.levenshtein import add_checks, correct, has_encoder_checks, levenshtein_positions
 from fastdna.codes.run_length import limit_runs, restore_runs
 from fastdna.codes.svt import SVTClass, add_svt_checks, checked_class, correct_svt, svt_positions
 from fastdna.codes.tiled import Results, TiledCode, ceil_log2, report
+from fastdna.hmm.checks import MAX_CHECKS, AdditiveCheck
 from fastdna.kernels.intrinsics import trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.kernels.lanes import LANES, Lanes, Plane, lanes, section
@@ -147,6 +149,21 @@ class GridCode(TiledCode):
                 plan_moves(in_planes, in_rows, 2 * b * words),
             ),
         )
+
+    def _additive_checks(self) -> list[AdditiveCheck]:
+        """The first row is a Levenshtein word, and the others are SVT words. Past b = 2, only four rows are used."""
+        b = self.parameters.get("b", 1)
+        columns = self.n // b
+        column, place = np.divmod(positions(self.n) - 1, b)
+        first, *others = (
+            (place == row // 2) * (LOWER_BIT if row % 2 else UPPER_BIT) for row in range(min(2 * b, MAX_CHECKS))
+        )
+        return [AdditiveCheck((column + 1) * first, 2 * columns, self.a)] + [
+            AdditiveCheck((column + 1) * row, 2 * ceil_log2(columns) + 5, self.c).combined(
+                AdditiveCheck(row, 2, self.d)
+            )
+            for row in others
+        ]
 
 
 class BurstCode(GridCode):

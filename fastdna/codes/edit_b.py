@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdna.codes.base import Code, Decoded
+from fastdna.codes.additive_checks import SYMBOL, SYMBOL_BEFORE, place_values, positions
+from fastdna.codes.base import Code
 from fastdna.codes.edit_b_checks import MIN_LENGTH
 from fastdna.codes.edit_b_planes import Checks, checks_of, has_bad_window, repair
+from fastdna.codes.results import Decoded
 from fastdna.codes.signature_planes import symbol_at
 from fastdna.codes.sum_balancer import MESSAGE, balance, smallest_window, unbalance
 from fastdna.codes.tiled import FAILED, Results, report
+from fastdna.hmm.checks import AdditiveCheck
 from fastdna.kernels.interleave import deinterleave, interleave
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
 from fastdna.kernels.lanes import LANES, Lanes, Plane, lanes, section
@@ -115,6 +118,21 @@ class EditBCode(Code):
             messages, ok = unbalance(payloads, self._shape.window)
             result.messages[rows] = _packed(messages * ok[:, None])
             result.status[rows[~ok]], result.position[rows[~ok]] = FAILED, -1
+
+    def _additive_checks(self) -> list[AdditiveCheck]:
+        """Each of R1 to R4 is a sum over the payload, less the number that the strand spells out for it."""
+        shape, i = self._shape, positions(self.n)
+        payload, ends = i <= shape.payload, shape.payload + np.cumsum([2, shape.r1_symbols, shape.r2_symbols, 1, 2])
+        r1, r2, r3, r4 = (place_values(self.n, np.arange(*ends[k : k + 2]), 4) * SYMBOL for k in range(4))
+        signature = (payload & (i > 1)) * (SYMBOL >= SYMBOL_BEFORE).astype(int)
+        wrong_markers = (i == shape.payload + 1) * ((SYMBOL_BEFORE == 0) != SYMBOL)
+        wrong_markers = wrong_markers + (i == shape.payload + 2) * (SYMBOL_BEFORE != SYMBOL).astype(int)
+        return [
+            AdditiveCheck(payload * i * SYMBOL - r1, 4 * shape.payload + 1, 0),
+            AdditiveCheck((i - 1) * signature - r2, shape.period, 0),
+            AdditiveCheck(signature - r3, 2, 0).combined(AdditiveCheck(payload * SYMBOL - r4, 7, 0)),
+            AdditiveCheck(wrong_markers, 3, 0),
+        ]
 
 
 def _shape(payload: int, mode: str) -> _Shape:

@@ -6,9 +6,11 @@ Encoder L's word for y, d = Syn(z) mod 2n, and k, so once it is corrected it say
 
 from typing import Any
 
+from fastdna.codes.additive_checks import LOWER_BIT, UPPER_BIT, place_values, positions
 from fastdna.codes.knuth import flip_prefix, knuth_index
 from fastdna.codes.levenshtein import add_checks, correct, has_encoder_checks, levenshtein_positions
 from fastdna.codes.tiled import Results, TiledCode, ceil_log2, report
+from fastdna.hmm.checks import AdditiveCheck
 from fastdna.kernels.jit import Array, Bytes, kernel
 from fastdna.kernels.lanes import LANES, lanes
 from fastdna.kernels.moves import move_bits
@@ -74,3 +76,15 @@ class GCBalancedCode(TiledCode):
     @property
     def parameters(self) -> dict[str, Any]:
         return {"a": self.a}
+
+    _summed_planes = (False, True)
+
+    def _additive_checks(self) -> list[AdditiveCheck]:
+        """The lower plane has its class, and spells out the syndrome of the upper one, which is half ones."""
+        n, t = self.n, ceil_log2(self.n)
+        stored = place_values(n, levenshtein_positions(n)[n - 3 * t - 2 : n - 2 * t - 1], 2)
+        return [
+            AdditiveCheck(positions(n) * LOWER_BIT, 2 * n, self.a),
+            AdditiveCheck(positions(n) * UPPER_BIT - stored * LOWER_BIT, 2 * n, 0),
+            AdditiveCheck(UPPER_BIT, n + 1, n // 2),
+        ]

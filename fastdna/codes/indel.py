@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from fastdna.codes.additive_checks import LOWER_BIT, SYMBOL_BEFORE, UPPER_BIT, positions
 from fastdna.codes.qary_indel import PairedPlanesCode
+from fastdna.hmm.checks import AdditiveCheck
 
 
 class IndelCode(PairedPlanesCode):
@@ -20,3 +22,10 @@ class IndelCode(PairedPlanesCode):
     @property
     def parameters(self) -> dict[str, Any]:
         return {"a": self.a}
+
+    def _additive_checks(self) -> list[AdditiveCheck]:
+        """Syn(Phi(x)) = -a, where bit i of Phi(x) is x_i xor x_(i+1), and the last is x_2n itself."""
+        i = positions(self.n)
+        terms = (2 * i - 2) * (SYMBOL_BEFORE & 1 ^ UPPER_BIT) + (2 * i - 1) * (UPPER_BIT ^ LOWER_BIT)
+        terms[-1] += 2 * self.n * LOWER_BIT
+        return [AdditiveCheck(terms, 4 * self.n, -self.a)]

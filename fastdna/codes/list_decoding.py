@@ -1,12 +1,12 @@
 """`Code.list_decode`: the likeliest messages behind each cluster of noisy reads."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from fastdna.codes.additive_checks import MAX_JOIN_LENGTH, packed_checks
-from fastdna.codes.base import Code, ListDecoded, Status
+from fastdna.codes.results import Decoded, ListDecoded, Status
+from fastdna.hmm.checks import MAX_MODULUS, PackedChecks
 from fastdna.hmm.members import Members, checked_labels
 from fastdna.hmm.model import ReadModel
 from fastdna.hmm.search import Beam, Codewords, JoinEffort, likeliest_codewords, likeliest_strands
@@ -16,6 +16,8 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order, thread_count
 from fastdna.validation import checked_integer
 
+MAX_JOIN_LENGTH = (MAX_MODULUS - 1) // 4
+"""No code has a modulus above 4n + 1."""
 MAX_CANDIDATES = 4096
 MAX_WIDTH = 1 << 17
 _TASK_CLUSTERS = 64
@@ -23,6 +25,21 @@ _SPARE_CANDIDATES = 4  # times as many words are joined as are wanted, since the
 _TRAINING_EFFORT = JoinEffort(Beam(width=32, margin=20.0), list_size=128, candidates=8)
 _TRUSTED_SCORE = math.log(0.5)  # of a codeword that is learnt from
 _TRUSTED_READS = 3  # of a cluster whose consensus is learnt from, failing that
+
+
+class Code(Protocol):
+    """What this module uses of a code."""
+
+    n: int
+
+    @property
+    def dna(self) -> bool: ...
+    @property
+    def message_bytes(self) -> int: ...
+    @property
+    def redundancy_bits(self) -> float: ...
+    def decode(self, reads: Any, /, *, threads: int | None) -> Decoded: ...
+    def _packed_checks(self) -> PackedChecks: ...
 
 
 def list_decode(
@@ -62,7 +79,7 @@ def list_decode(
 
 class _ListDecoder:
     def __init__(self, code: Code, reads: Sequences, reverse_share: float) -> None:
-        self.code, self.reads, self.reverse_share, self.checks = code, reads, reverse_share, packed_checks(code)
+        self.code, self.reads, self.reverse_share, self.checks = code, reads, reverse_share, code._packed_checks()
 
     def ranked(self, members: Members, model: ReadModel, effort: JoinEffort) -> tuple[Codewords, Array, Array]:
         """The codewords of each cluster, with their messages and scores."""

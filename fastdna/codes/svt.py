@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import Decoded, checked_reads, result_for
+from fastdna.codes.base import checked_reads, result_for
+from fastdna.codes.results import Decoded
 from fastdna.codes.tiled import Results, TiledCode, data_positions, report
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.lanes import LANES, Lanes, Plane, lanes, modulo

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
 from fastdna.kernels.intrinsics import (
     VECTOR_BYTES,
     equal_mask,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import Decoded
+from fastdna.codes.results import Decoded
 from fastdna.codes.symbols import (
     FAILED,
     SUBSTITUTION,

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import Code, Decoded, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Decoded, Status
 from fastdna.kernels.intrinsics import leading_zeros, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, frozen, step
 from fastdna.kernels.lanes import Lanes, lanes

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from fastdna.decoder.identify.further import identify
 from fastdna.decoder.identify.methods import IdentifyTask
 from fastdna.decoder.identify.types import Identified, NotIdentified
-from fastdna.decoder.inventory import PoolInventory
+from fastdna.decoder.inputs.sources import ReadSource
+from fastdna.decoder.pools.inventory import PoolInventory
 from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.scan.checkpoint import load_checkpoints, scan_to_checkpoints, without_copies
 from fastdna.decoder.scan.driver import rescan, scan_sources
 from fastdna.decoder.scan.result import count_scanned
-from fastdna.decoder.sources import ReadSource
-from fastdna.decoder.stored_reads import StoredReads
+from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import DecodeRequest
-from fastdna.io.storage import Location
+from fastdna.io.remote.storage import Location
 from fastdna.runtime.executor import Executor
 
 

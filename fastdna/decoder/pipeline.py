@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from functools import partial
 
-from fastdna.decoder.attribution import attribute
-from fastdna.decoder.early_output import EarlyOutput
 from fastdna.decoder.first_scan import scan_for, scan_input
 from fastdna.decoder.identify.further import look_for_any_pool, look_for_clean_pool
 from fastdna.decoder.identify.own_primers import check_primers
 from fastdna.decoder.identify.types import Identified
+from fastdna.decoder.inputs.sources import ReadSource
 from fastdna.decoder.library.choice import as_single_pools, choose_entries, chosen_library
-from fastdna.decoder.library.contents import look_up_catalogue
-from fastdna.decoder.recovery.runner import recover
+from fastdna.decoder.pools.attribute import attribute
+from fastdna.decoder.pools.choice import select_pools
+from fastdna.decoder.pools.library_contents import look_up_catalogue
+from fastdna.decoder.pools.recover import recover
+from fastdna.decoder.restore.early_output import EarlyOutput
 from fastdna.decoder.result import DecodeResult
-from fastdna.decoder.select import select_pools
-from fastdna.decoder.sources import ReadSource
 from fastdna.decoder.types import DecodeRequest
-from fastdna.io.storage import Location
+from fastdna.io.remote.storage import Location
 from fastdna.runtime.executor import Executor
 
 _CLEAR_LEAD = 0.6  # of all the reads

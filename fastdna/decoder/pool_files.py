@@ -8,13 +8,13 @@ from fastdna.content.catalogue import CatalogueEntry
 from fastdna.decoder.batches import ReadBatch
 from fastdna.decoder.identify.methods import IdentifyTask, identify_pool
 from fastdna.decoder.identify.types import NotIdentified
-from fastdna.decoder.inventory import PoolInventory
-from fastdna.decoder.library.contents import catalogue_of
-from fastdna.decoder.library.listing import CATALOGUE, LibraryListing
+from fastdna.decoder.inputs.sources import ReadSource, peek, undamaged_reads
 from fastdna.decoder.library.sorting import sort_reads
+from fastdna.decoder.pools.inventory import PoolInventory
+from fastdna.decoder.pools.library_contents import catalogue_of
+from fastdna.decoder.pools.listing import CATALOGUE, LibraryListing
 from fastdna.decoder.scan.driver import scan_sources
-from fastdna.decoder.sources import ReadSource, peek, undamaged_reads
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
+from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest, PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences

@@ -1,11 +1,11 @@
 """Decoding a pool file with no output, for `encode --verify`."""
 
-from fastdna.decoder.conclusion import decode_and_report
-from fastdna.decoder.extract import extract_entries
+from fastdna.decoder.inputs.sources import open_reads
 from fastdna.decoder.library.restore import restorable
-from fastdna.decoder.library.summary import describe_restored
-from fastdna.decoder.output import DecodedContent, write_verified
-from fastdna.decoder.sources import open_reads
+from fastdna.decoder.report.conclusion import decode_and_report
+from fastdna.decoder.report.library import describe_restored
+from fastdna.decoder.restore.extract import extract_entries
+from fastdna.decoder.restore.output import DecodedContent, write_verified
 from fastdna.decoder.types import DecodeRequest
 from fastdna.io.atomic import PathLike
 from fastdna.runtime.executor import Executor

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from fastdna.decoder.identify.types import NotIdentified
-from fastdna.decoder.inventory import FoundPool, PoolInventory
 from fastdna.decoder.library.types import FoundLibrary, LibraryChoice
+from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
 from fastdna.decoder.scan.result import count_scanned
 from fastdna.kernels.sequences import Sequences
 

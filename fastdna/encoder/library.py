@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from fastdna.content.archive import pack_folder, read_entries
 from fastdna.content.catalogue import CatalogueEntry, write_catalogue
+from fastdna.design.layout import Content, Settings, manifest_for, plan_layout
+from fastdna.design.settings import describe_settings
 from fastdna.encoder.primers import design_library_pairs, with_primers
 from fastdna.encoder.staging import StagedInput, compress_if_smaller, content_of
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
-from fastdna.io.storage import Location
-from fastdna.io.transfer import local_folder
+from fastdna.io.remote.storage import Location
+from fastdna.io.remote.transfer import local_folder
 from fastdna.pool.constraints import Rules
-from fastdna.pool.design import Content, Settings, manifest_for, plan_layout
+from fastdna.pool.library_primers import PrimerPair
 from fastdna.pool.manifest import Manifest, Membership
-from fastdna.pool.primers.design import PrimerPair
-from fastdna.pool.settings import describe_settings
 from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.tube import Tube
 from fastdna.runtime.executor import Resources

@@ -7,19 +7,19 @@ from typing import NamedTuple, TypeVar
 
 import pyarrow as pa
 
+from fastdna.design.layout import Settings, manifest_for, plan_layout
+from fastdna.design.primers.checks import primer_risks
+from fastdna.design.settings import describe_settings
 from fastdna.encoder.library import Library, stage_catalogue, stage_entries
 from fastdna.encoder.oligos import PoolPart, finished_batches, join_parts, write_parts
 from fastdna.encoder.primers import design_pairs, lookalike_warnings, with_primers
 from fastdna.encoder.staging import StagedInput, compress_if_smaller, content_of, digest, needs_spooling, pack, spool
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, is_stream
-from fastdna.io.storage import is_folder, lies_within, locate
-from fastdna.io.urls import shown
-from fastdna.io.xlsx_writer import check_row_count
-from fastdna.pool.design import Settings, manifest_for, plan_layout
-from fastdna.pool.primers.checks import primer_risks
+from fastdna.io.columnar.xlsx_writer import check_row_count
+from fastdna.io.remote.storage import is_folder, lies_within, locate
+from fastdna.io.remote.urls import shown
 from fastdna.pool.seal import MAX_TRY_BITS
-from fastdna.pool.settings import describe_settings
 from fastdna.pool.strands import TriesExhaustedError
 from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.tube import Tube

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from fastdna.design.layout import Settings
+from fastdna.design.primers.checks import pcr_primers
+from fastdna.design.primers.design import PrimerDesigner
 from fastdna.pool.constraints import Rules
-from fastdna.pool.design import Settings
+from fastdna.pool.library_primers import CATALOGUE_PRIMERS, PrimerPair
 from fastdna.pool.lookalikes import MAX_EDITS
-from fastdna.pool.primers.checks import pcr_primers
-from fastdna.pool.primers.design import CATALOGUE_PRIMERS, PrimerDesigner, PrimerPair
 from fastdna.poolfile.tube import Tube
 
 

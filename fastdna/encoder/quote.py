@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from fastdna.design.layout import Content, Settings, design
 from fastdna.encoder.library import Library
 from fastdna.encoder.pipeline import EncodeRequest, prepare, settle_given_primers
 from fastdna.encoder.primers import with_primers
 from fastdna.errors import UsageError
-from fastdna.pool.design import Content, Settings, design
 from fastdna.pool.layout import Layout
 from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.tube import Tube

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.codes.base import Code, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
 from fastdna.errors import FastDNAError
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences

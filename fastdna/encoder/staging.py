@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 from isal.isal_zlib import crc32
 
+from fastdna.design.layout import Content
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike, is_stream
-from fastdna.io.storage import PARALLEL_REQUESTS, Location, Url, is_folder, locate, read_range
-from fastdna.io.transfer import local_folder
-from fastdna.io.urls import shown
+from fastdna.io.remote.storage import PARALLEL_REQUESTS, Location, Url, is_folder, locate, read_range
+from fastdna.io.remote.transfer import local_folder
+from fastdna.io.remote.urls import shown
 from fastdna.kernels.threads import map_in_order
-from fastdna.pool.design import Content
 from fastdna.pool.layout import SALT_BYTES
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.scratch import new_path, scratch_errors

@@ -16,8 +16,8 @@ import numpy as np
 
 from fastdna.hmm.checks import FIELD_BITS, PackedChecks
 from fastdna.hmm.detours import Detours, Graph, Paths, find_detours, list_paths
-from fastdna.hmm.lattice import LETTERS, Lattices
-from fastdna.kernels.alphabet import ZERO
+from fastdna.hmm.lattice import Lattices
+from fastdna.kernels.alphabet import LETTERS, ZERO
 from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 

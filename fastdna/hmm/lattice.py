@@ -28,14 +28,13 @@ from fastdna.hmm.forward import (
     store_weights,
     total_and_lane,
 )
-from fastdna.hmm.profiles import CALLED, DELETED, STATES, KernelReads, write_profile
+from fastdna.hmm.profiles import CALLED, DELETED, OUTLOOK_REACH, STATES, KernelReads, write_profile
+from fastdna.kernels.alphabet import LETTERS
 from fastdna.kernels.floats import LANES, load, store, sums
 from fastdna.kernels.hashing import scramble
-from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
+from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.kernels.vectors import Vector
 
-LETTERS = frozen(np.frombuffer(b"ACGT", np.uint8))
-OUTLOOK_REACH = 48
 """Of the table of outlooks, in bases on both sides of what is expected."""
 WEIGHT_CLASSES = 256
 """Children are sorted into classes of a quarter of a doubling, which covers 44 nats."""

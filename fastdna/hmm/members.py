@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdna.kernels.jit import Array
+from fastdna.kernels.sequences import Sequences
 
 
 class Members(NamedTuple):
@@ -38,6 +39,18 @@ class Members(NamedTuple):
         places, clusters = self.places()
         flipped = self.flipped[places] ^ self.flipped[self.firsts][clusters]
         return Members(self.rows[places], flipped, np.cumsum(self.sizes) - self.sizes, self.sizes)
+
+    def bases(self, reads: Sequences) -> Array:
+        """About how many each cluster holds."""
+        return self.sizes * reads.lengths[self.rows[self.firsts]]
+
+    def largest(self, reads: Sequences, bases: float) -> "Members":
+        """The clusters with the most reads, up to about so many bases in all."""
+        ordered = self.of(np.argsort(-self.sizes, kind="stable"))
+        return ordered.of(slice(1 + int(np.searchsorted(np.cumsum(ordered.bases(reads)), bases))))
+
+    def longest_read(self, reads: Sequences) -> int:
+        return int(reads.lengths[self.rows[self.places()[0]]].max(initial=0))
 
     def places(self) -> tuple[Array, Array]:
         """Each member's place in `rows`, and its cluster."""

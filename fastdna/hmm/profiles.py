@@ -33,6 +33,8 @@ AGREES = STATES * EVENTS
 ROWS = AGREES + 4
 MARGIN = 2 * LANES
 """Of zeros on both sides of a profile, where a band may overhang."""
+OUTLOOK_REACH = 48
+"""Of `ReadModel.outlooks`, in bases on both sides of what is expected."""
 
 ERRORS = EVENTS - 1
 """A row of factors has one for each error after a match, then one for each error after an error.
@@ -41,19 +43,20 @@ Errors are in the order of the events, with each base c replaced by c XOR the ba
 """
 
 _QUALITY_LEVELS = frozen(np.digitize(np.arange(256) - 33, [3, 5, 7, 9, 11, 13, 16, 20, 25, 30, 36]), np.uint8)
-_LEVELS = 13  # the last stands for no quality, or for a place outside the read
+LEVELS = 13
+"""Of quality. The last stands for no quality, or for a place outside the read."""
 _END_ZONES = frozen(np.digitize(np.arange(17), [1, 2, 3, 4, 6, 9, 16]), np.uint8)
 _ZONES = 8
 _RUNS = 8
 _REACH = 3  # of the features, in bases on each side
 
 FEATURE_SIZES = (
-    _LEVELS,  # the quality of base j
+    LEVELS,  # the quality of base j
     2 * 2 * _ZONES,  # the nearer end, and how far it is
-    2 * _LEVELS,  # the quality of base j - 1
-    2 * _LEVELS,  # the quality of base j + 1
-    2 * _LEVELS,  # the lower quality of bases j + 2 and j + 3
-    2 * _LEVELS,  # the lower quality of bases j - 2 and j - 3
+    2 * LEVELS,  # the quality of base j - 1
+    2 * LEVELS,  # the quality of base j + 1
+    2 * LEVELS,  # the lower quality of bases j + 2 and j + 3
+    2 * LEVELS,  # the lower quality of bases j - 2 and j - 3
     2 * 4**2,  # bases j - 1 and j
     2 * 4 * 2 * _RUNS,  # base j - 1, the length of its homopolymer so far, and whether base j goes on with it
     2 * 4**3,  # bases j to j + 2
@@ -90,6 +93,14 @@ def base_at(reads: KernelReads, row: int, flipped: bool, j: int) -> Any:
     data, starts, lengths, _ = reads
     base = np.int64(BASE_NUMBERS[data[np.uint64(starts[row] + (lengths[row] - 1 - j if flipped else j))]])
     return base ^ 3 if flipped and base != NO_BASE else base
+
+
+@step
+def level_at(reads: KernelReads, row: int, flipped: bool, j: int) -> Any:
+    """The level of that base's quality."""
+    data, _, lengths, qualities = reads
+    at = lengths[row] - 1 - j if flipped else j
+    return np.int64(_QUALITY_LEVELS[data[np.uint64(qualities[row] + at)]]) if len(qualities) else LEVELS - 1
 
 
 @step
@@ -143,14 +154,11 @@ def _spread_call(profile: Array, place: int) -> None:
 
 @step
 def _write_features(reads: KernelReads, row: int, flipped: bool, letters: Bytes, features: Array) -> None:
-    data, _, lengths, qualities = reads
-    bases, levels, length = letters[0], letters[1], lengths[row]
+    bases, levels, length = letters[0], letters[1], reads[2][row]
     for at in range(length + 1 + 2 * _REACH):
-        j, base, level = at - _REACH, 0, _LEVELS - 1
+        j, base, level = at - _REACH, 0, LEVELS - 1
         if 0 <= j < length:
-            base = base_at(reads, row, flipped, j)
-            if len(qualities):
-                level = _QUALITY_LEVELS[data[np.uint64(qualities[row] + (length - 1 - j if flipped else j))]]
+            base, level = base_at(reads, row, flipped, j), level_at(reads, row, flipped, j)
         bases[at], levels[at] = base, level
     window, run, side = 0, 0, np.int64(flipped)
     for at in range(_REACH + 2):

@@ -9,7 +9,7 @@ from fastdna.hmm import join, lattice
 from fastdna.hmm.checks import PackedChecks
 from fastdna.hmm.detours import SPARE_PATHS, Detours, Paths
 from fastdna.hmm.members import Members
-from fastdna.hmm.model import ErrorRates, ReadModel
+from fastdna.hmm.model import ReadModel
 from fastdna.hmm.profiles import STATES, kernel_reads, profile_buffers
 from fastdna.kernels.floats import LANES
 from fastdna.kernels.jit import Array, Bytes, frozen
@@ -55,7 +55,7 @@ def likeliest_strands(
     """A row for each cluster. Every cluster must have a read."""
     members = members.at_most(MAX_READS)
     if length is None:
-        longest_read = _longest_read(reads, members)
+        longest_read = members.longest_read(reads)
         shortest, longest = 1, longest_read + longest_read // 4 + LENGTH_SLACK
     else:
         shortest, longest = (length, length) if exact else (max(length - LENGTH_SLACK, 1), length + LENGTH_SLACK)
@@ -99,10 +99,6 @@ def likeliest_codewords(
     return Codewords(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _longest_read(reads: Sequences, members: Members) -> int:
-    return int(reads.lengths[members.rows[members.places()[0]]].max(initial=0))
-
-
 def _lattices(
     reads: Sequences, members: Members, model: ReadModel, beam: Beam, limits: lattice.Limits
 ) -> Iterator[tuple[slice, lattice.Lattices]]:
@@ -122,7 +118,7 @@ def _lattices(
     )
     children = np.empty(4 * beam.width)
     scratch = lattice.Scratch(
-        *_outlooks(limits.length, model.rates),
+        *model.outlooks(limits.length),
         lengths=np.empty(most_reads, np.int64),
         bands=np.empty(most_reads, np.int64),
         forward=_aligned((2, most_reads, beam.width, STATES, LANES)),
@@ -140,24 +136,13 @@ def _lattices(
         cheapest=np.empty(edges + 1),
         arrivals=np.empty(edges + 1, np.int32),
     )
-    buffers = profile_buffers(most_reads, _longest_read(reads, members))
+    buffers = profile_buffers(most_reads, members.longest_read(reads))
     rows, flipped = frozen(members.rows, np.int64), frozen(members.flipped, bool)
     for start in range(0, clusters, batch):
         part = slice(start, min(start + batch, clusters))
         chosen = rows, flipped, frozen(members.firsts[part], np.int64), frozen(members.sizes[part], np.int64)
         lattice.fill_lattices(kernel_reads(reads), chosen, model.factors, limits, buffers, scratch, lattices)
         yield part, lattice.Lattices(*(column[: part.stop - start] for column in lattices))
-
-
-def _outlooks(length: int, rates: ErrorRates) -> tuple[Array, Array]:
-    """W = (1 + z^2 / 8)^-4, a bell with heavy tails, for a read whose rest is z deviations from what is expected."""
-    if not length:
-        return np.zeros(1, np.int64), np.ones((1, 2 * lattice.OUTLOOK_REACH), np.float32)
-    to_come = np.arange(length, -1, -1)[:, None]
-    rests, fractions = np.divmod(to_come * (1 - rates.deletion + rates.insertion), 1)
-    excess = np.arange(-lattice.OUTLOOK_REACH, lattice.OUTLOOK_REACH) + fractions
-    z2 = excess**2 / (1.5 * (rates.deletion + rates.insertion) * to_come + 1.5)
-    return rests.ravel().astype(np.int64), ((8 / (8 + z2)) ** 4 + 1e-3).astype(np.float32)
 
 
 def _join_scratch(length: int, effort: JoinEffort) -> join.Scratch:

@@ -11,8 +11,8 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from fastdna.io.remote.storage import file_size
 from fastdna.io.source import MalformedInputError, Member, Source
-from fastdna.io.storage import file_size
 from fastdna.io.streams import open_stream
 
 MAX_NESTING = 3

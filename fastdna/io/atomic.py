@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 
 from fastdna.errors import FastDNAError
 from fastdna.io.output_checks import already_exists, check_output, is_stream, output_label, refuse_folder
-from fastdna.io.storage import Location, PathLike, Url, locate, resolve_url, temporary_folder
-from fastdna.io.transfer import copy_file, download_folder, upload_folder
+from fastdna.io.remote.storage import Location, PathLike, Url, locate, resolve_url, temporary_folder
+from fastdna.io.remote.transfer import copy_file, download_folder, upload_folder
 
 _RENAME_PAUSES = (0.05, 0.2, 1.0) if os.name == "nt" else ()  # virus scanners hold new files open for a moment
 _WRITEBACK_BYTES = 16 << 20

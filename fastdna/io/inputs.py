@@ -12,13 +12,13 @@ from urllib.parse import unquote
 from fastdna.errors import InputError, UsageError
 from fastdna.io.archives import MAX_NESTING, Archive, Entry, list_archive
 from fastdna.io.atomic import PathLike, is_stream
+from fastdna.io.columnar.xlsx_reader import is_workbook, list_sheets
 from fastdna.io.detect import DetectedFormat, archive_kind, detect
-from fastdna.io.remote_file import examine_object
+from fastdna.io.remote.remote_file import examine_object
+from fastdna.io.remote.storage import PARALLEL_REQUESTS, ObjectStatus, Url, file_size, locate, read_at
+from fastdna.io.remote.urls import is_url, shown
 from fastdna.io.source import IsArchiveError, MalformedInputError, NoReadsError, Source
-from fastdna.io.storage import PARALLEL_REQUESTS, ObjectStatus, Url, file_size, locate, read_at
 from fastdna.io.streams import File, open_stream
-from fastdna.io.urls import is_url, shown
-from fastdna.io.xlsx_reader import is_workbook, list_sheets
 from fastdna.kernels.threads import map_in_order
 
 __all__ = ["Inputs", "Source", "find_inputs", "split_source"]

@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from fastdna.errors import FastDNAError, UsageError
+from fastdna.io.remote.storage import PathLike, Url, is_folder, lies_within, real_name, resolve_url
+from fastdna.io.remote.urls import is_url, shown
 from fastdna.io.standard_streams import status_of
-from fastdna.io.storage import PathLike, Url, is_folder, lies_within, real_name, resolve_url
-from fastdna.io.urls import is_url, shown
 
 _DESCRIPTOR = re.compile(r"/dev/(stdin|stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
 

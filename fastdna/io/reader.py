@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from fastdna.errors import InputError
+from fastdna.io.columnar.xlsx_reader import Sheet
 from fastdna.io.detect import DetectedFormat, detect
 from fastdna.io.source import MalformedInputError, Source
 from fastdna.io.streams import open_stream
 from fastdna.io.text.chunks import ParsedChunk, Unparsed, UnparsedText, read_records
 from fastdna.io.text.names import NamedReads
 from fastdna.io.text.resync import SkippedLines
-from fastdna.io.xlsx_reader import Sheet
 from fastdna.kernels.sequences import Sequences
 
 if TYPE_CHECKING:  # slow to import, and not needed for the reads of a text file

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from fastdna.errors import InputError
-from fastdna.io.remote_file import ObjectVersion
+from fastdna.io.remote.remote_file import ObjectVersion
 
 MAX_RECORD_BYTES = 32 << 20
 """The maximum size of one record once decompressed, name and qualities included."""

@@ -14,9 +14,9 @@ from fastdna.io.buffers import MARGIN_BYTES, Piece
 from fastdna.io.compression import GZIP, MIN_PIECE_BYTES, PIECE_BYTES, Codec, CorruptError, decompressed, find_codec
 from fastdna.io.inflate import BGZF_END, inflate, is_bgzf
 from fastdna.io.prefetch import Prefetcher
-from fastdna.io.remote_file import RemoteFile
+from fastdna.io.remote.remote_file import RemoteFile
+from fastdna.io.remote.storage import open_input
 from fastdna.io.source import MalformedInputError, Source
-from fastdna.io.storage import open_input
 from fastdna.kernels.jit import Bytes
 
 File = io.RawIOBase

@@ -11,10 +11,10 @@ import pyarrow as pa
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, atomic_output, is_stream
 from fastdna.io.columnar.columns import to_array
+from fastdna.io.columnar.xlsx_writer import require_openpyxl, write_workbook
 from fastdna.io.compression import CODECS, Codec
+from fastdna.io.remote.urls import shown
 from fastdna.io.text.formatters import format_records, format_rows
-from fastdna.io.urls import shown
-from fastdna.io.xlsx_writer import require_openpyxl, write_workbook
 from fastdna.kernels.sequences import Sequences
 
 FORMATS = ("parquet", "arrow", "fasta", "fastq", "csv", "tsv", "txt", "xlsx")

@@ -1,1 +1,1 @@
-"""The commands as functions: stages over partitions, their executors and their reports."""
+"""The commands as functions."""

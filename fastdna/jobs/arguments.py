@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from fastdna.design.settings import Pair, parse_primers
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
 from fastdna.kernels.alphabet import BASES_OF
 from fastdna.kernels.sequences import Sequences
-from fastdna.pool.settings import Pair, parse_primers
 
 Job = TypeVar("Job", bound=Callable[..., Any])
 

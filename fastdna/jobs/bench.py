@@ -17,7 +17,7 @@ from fastdna.benchmarking.workload import ERRORS, Workload, statuses
 from fastdna.codes.base import Code
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
-from fastdna.io.urls import shown
+from fastdna.io.remote.urls import shown
 from fastdna.jobs.arguments import several
 from fastdna.jobs.code_choice import CodeChoice, code_label, lengths_of, make_code
 from fastdna.kernels.threads import thread_count

@@ -10,10 +10,10 @@ import numpy as np
 
 from fastdna.benchmarking.baselines import hashing_and_copying, parsing, unzipping
 from fastdna.benchmarking.whole_jobs import Job
+from fastdna.design import defaults
 from fastdna.jobs.decode import decode
 from fastdna.jobs.encode import encode
 from fastdna.jobs.simulate import simulate
-from fastdna.pool import defaults
 
 JOB_NAMES = ("encode", "decode FASTQ", "decode gzip", "decode pairs")
 MIN_SIZE = 100_000

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastdna.decoder.inputs.sources import open_pool_files
 from fastdna.decoder.pool_files import PoolFiles
-from fastdna.decoder.sources import open_pool_files
-from fastdna.decoder.summary import describe_inputs
+from fastdna.decoder.report.summary import describe_inputs
 from fastdna.errors import InputError, UsageError
 from fastdna.io.atomic import PathLike, is_stream
-from fastdna.io.text.cells import name_list
-from fastdna.io.urls import shown
+from fastdna.io.display import name_list
+from fastdna.io.remote.urls import shown
 from fastdna.jobs.arguments import parse_entry_name, path_list
 from fastdna.kernels.jit import Array
 from fastdna.pool.constraints import Rules
@@ -25,10 +25,10 @@ from fastdna.poolfile.reader import PoolRows, SeenAddresses, stated_settings
 from fastdna.poolfile.unread import ReadCounts
 from fastdna.poolfile.vendors import order_warnings
 from fastdna.poolfile.writer import PoolFileOptions, PoolWriter, open_pool
-from fastdna.runtime.executor import open_executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.validation import whole_number
 

@@ -5,27 +5,28 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from fastdna.decoder.conclusion import conclude, conclude_library, decode_and_report, report_result
-from fastdna.decoder.early_output import EarlyOutput
-from fastdna.decoder.first_run import compiling_for_decode
+from fastdna.decoder.inputs.sources import OpenedInputs, open_reads
 from fastdna.decoder.library.restore import restore_library
-from fastdna.decoder.partial import partial_names, salvage_names
-from fastdna.decoder.restore import Restored, restore_all, restore_pool
+from fastdna.decoder.precompile_list import compiling_for_decode
+from fastdna.decoder.report.conclusion import conclude, conclude_library, decode_and_report, report_result
+from fastdna.decoder.report.summary import describe_inputs
+from fastdna.decoder.restore.early_output import EarlyOutput
+from fastdna.decoder.restore.partial import partial_names, salvage_names
+from fastdna.decoder.restore.pools import Restored, restore_all, restore_pool
 from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.scan.checkpoint import open_work
-from fastdna.decoder.sources import OpenedInputs, open_reads
-from fastdna.decoder.summary import describe_inputs
 from fastdna.decoder.types import EFFORTS, DecodeRequest
+from fastdna.design.settings import Pair
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, is_stream
-from fastdna.io.storage import exists
-from fastdna.io.urls import shown
+from fastdna.io.remote.storage import exists
+from fastdna.io.remote.urls import shown
 from fastdna.jobs.arguments import parse_entry_name, parse_hint, parse_pool_id, path_list, takes_paths
-from fastdna.pool.settings import Pair
-from fastdna.runtime.executor import Executor, open_executor
+from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 
 
@@ -104,7 +105,7 @@ def decode(
                 guess = None if all or only else early_output
                 result = decode_and_report(inputs, request, executor, job, work_folder, guess)
             if counts is not None:
-                from fastdna.decoder.counts import write_counts  # Arrow is slow to import
+                from fastdna.decoder.restore.counts import write_counts  # Arrow is slow to import
 
                 write_counts([one.blocks.strands() for one in result.chosen], counts, force, executor)
             if result.library_choice is not None:

@@ -3,23 +3,24 @@
 import io
 from typing import Any
 
-from fastdna.decoder.conclusion import conclude, conclude_library, decode_and_report
-from fastdna.decoder.extract import joined_archive
+from fastdna.decoder.inputs.sources import open_reads
 from fastdna.decoder.library.restore import restorable
-from fastdna.decoder.output import DecodedContent, write_content
-from fastdna.decoder.restore import Restored
-from fastdna.decoder.sources import open_reads
+from fastdna.decoder.report.conclusion import conclude, conclude_library, decode_and_report
+from fastdna.decoder.restore.extract import joined_archive
+from fastdna.decoder.restore.output import DecodedContent, write_content
+from fastdna.decoder.restore.pools import Restored
 from fastdna.decoder.types import DecodeRequest
+from fastdna.design.settings import Pair
 from fastdna.io.atomic import PathLike
 from fastdna.io.memory_source import memory_source
 from fastdna.io.source import Source
 from fastdna.jobs.arguments import refuse_paths
 from fastdna.jobs.decode import decode_request
-from fastdna.pool.settings import Pair
-from fastdna.runtime.executor import Executor, open_executor
+from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, ReportPaths, reporting
 
 

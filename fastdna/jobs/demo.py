@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 from fastdna.errors import FastDNAError
 from fastdna.io.atomic import PathLike
-from fastdna.io.storage import locate
+from fastdna.io.remote.storage import locate
 from fastdna.jobs.decode import decode
 from fastdna.jobs.encode import encode
 from fastdna.jobs.simulate import simulate

@@ -5,24 +5,25 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from fastdna.design import defaults
+from fastdna.design.layout import Settings, plan_layout
+from fastdna.design.read_length import read_lengths_needed
+from fastdna.design.settings import Pair, asks_for_design, library_primers, pool_settings
 from fastdna.encoder.pipeline import Destination, EncodeRequest, prepare, write_pools
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, is_stream
-from fastdna.io.storage import extended, locate
-from fastdna.io.urls import shown
+from fastdna.io.remote.storage import extended, locate
+from fastdna.io.remote.urls import shown
 from fastdna.jobs.arguments import path_list, takes_paths
-from fastdna.pool import defaults
-from fastdna.pool.design import Settings, plan_layout
-from fastdna.pool.read_length import read_lengths_needed
-from fastdna.pool.settings import Pair, asks_for_design, library_primers, pool_settings
 from fastdna.poolfile.primer_sheet import sheet_format, write_primer_sheet
 from fastdna.poolfile.tube import Tube
 from fastdna.poolfile.vendors import order_warnings
 from fastdna.poolfile.writer import PoolFileOptions
-from fastdna.runtime.executor import Executor, open_executor
+from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 
 

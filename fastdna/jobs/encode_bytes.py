@@ -6,16 +6,16 @@ from typing import Any
 
 import pyarrow as pa
 
+from fastdna.design import defaults
+from fastdna.design.settings import Pair, asks_for_design, pool_settings
 from fastdna.encoder.pipeline import EncodeRequest, make_table, prepare
 from fastdna.io.atomic import PathLike
 from fastdna.jobs.arguments import path_list
-from fastdna.pool import defaults
-from fastdna.pool.settings import Pair, asks_for_design, pool_settings
 from fastdna.poolfile.tube import Tube
-from fastdna.runtime.executor import open_executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import ReportPaths, reporting
 
 

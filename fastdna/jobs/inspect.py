@@ -7,32 +7,33 @@ from typing import Any
 import numpy as np
 
 from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.diagnosis import explain_no_pool
 from fastdna.decoder.first_scan import scan_input
 from fastdna.decoder.identify.sampling import sample_of
-from fastdna.decoder.library.contents import entry_names
-from fastdna.decoder.library.listing import describe_library
+from fastdna.decoder.inputs.sources import OpenedInputs, ReadSource, log_of, open_reads, peek
 from fastdna.decoder.pipeline import find_and_attribute, find_other_pools
 from fastdna.decoder.pool_files import PoolFiles
+from fastdna.decoder.pools.library_contents import entry_names
+from fastdna.decoder.pools.listing import describe_library
+from fastdna.decoder.report.diagnosis import explain_no_pool
+from fastdna.decoder.report.summary import describe_inputs, describe_reads, list_pools
 from fastdna.decoder.result import DecodeResult
-from fastdna.decoder.sources import OpenedInputs, ReadSource, log_of, open_reads, peek
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
-from fastdna.decoder.summary import describe_inputs, describe_reads, list_pools
+from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest
+from fastdna.design.settings import Pair, parse_gc, parse_motifs
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
-from fastdna.io.text.cells import name_list
+from fastdna.io.display import name_list
 from fastdna.jobs.arguments import parse_hint, path_list
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.constraints import Rules
-from fastdna.pool.settings import Pair, parse_gc, parse_motifs
 from fastdna.poolfile.checks import check_strands, describe_checks, screen_faults
 from fastdna.poolfile.reader import PoolReader, stated_settings
 from fastdna.reads.primers.infer import describe
-from fastdna.runtime.executor import Executor, Resources, open_executor
+from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.runtime.scratch import ScratchStore
 from fastdna.validation import whole_number

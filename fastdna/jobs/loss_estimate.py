@@ -9,14 +9,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from fastdna.design.layout import MAX_PARITY, Settings, plan_layout
+from fastdna.design.settings import describe_settings
+from fastdna.design.survival import survival_after_sample
 from fastdna.errors import NotEnoughReadsError
 from fastdna.jobs.decode import decode
 from fastdna.jobs.encode import encode
 from fastdna.jobs.simulate import simulate
-from fastdna.pool.design import MAX_PARITY, Settings, plan_layout
 from fastdna.pool.layout import Layout
-from fastdna.pool.settings import describe_settings
-from fastdna.pool.survival import survival_after_sample
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.report import JobContext
 from fastdna.simulation.run import RunSettings

@@ -9,25 +9,25 @@ from dataclasses import replace
 from typing import Any
 
 from fastdna.content.archive import packed_size
+from fastdna.design import defaults
+from fastdna.design.layout import MAX_PARITY, Settings, plan_layout
+from fastdna.design.read_length import SequencingRun, describe_read_lengths, parse_read_length, read_lengths_needed
+from fastdna.design.settings import Pair, asks_for_design, describe_settings, library_primers, pool_settings
 from fastdna.encoder.pipeline import EncodeRequest
 from fastdna.encoder.quote import Order, Quote, measure_order
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike
-from fastdna.io.storage import locate
-from fastdna.io.transfer import local_folder
-from fastdna.io.urls import is_url, shown
+from fastdna.io.remote.storage import locate
+from fastdna.io.remote.transfer import local_folder
+from fastdna.io.remote.urls import is_url, shown
 from fastdna.jobs.arguments import path_list
 from fastdna.jobs.loss_estimate import LossEstimator
-from fastdna.pool import defaults
-from fastdna.pool.design import MAX_PARITY, Settings, plan_layout
 from fastdna.pool.layout import POOL_CODES
-from fastdna.pool.read_length import SequencingRun, describe_read_lengths, parse_read_length, read_lengths_needed
-from fastdna.pool.settings import Pair, asks_for_design, describe_settings, library_primers, pool_settings
 from fastdna.poolfile.tube import Tube
-from fastdna.runtime.executor import open_executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY, parse_size
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.simulation.breakage import check_breakage
 from fastdna.simulation.channel import PROFILES

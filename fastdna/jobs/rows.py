@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from fastdna.arrow.buffers import as_bytes, fixed_size, with_nulls
 from fastdna.arrow.coding import decode, encode
-from fastdna.codes.base import Code, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.columnar.columns import holds_text, to_array, to_sequences

@@ -13,10 +13,10 @@ from fastdna.io.inputs import find_inputs
 from fastdna.io.memory_source import memory_source
 from fastdna.io.writer import TableWriter, open_table, output_format
 from fastdna.jobs.arguments import refuse_paths, takes_paths
-from fastdna.runtime.executor import open_executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.simulation.error_pattern import pilot_file
 from fastdna.simulation.own_channel import ChannelFunction

@@ -6,18 +6,18 @@ from typing import Any
 
 import pyarrow as pa
 
+from fastdna.design import defaults
+from fastdna.design.settings import Pair
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
 from fastdna.jobs.arguments import path_list, several
 from fastdna.jobs.code_choice import CodeChoice, code_label, lengths_of
 from fastdna.jobs.decode import decode_request
 from fastdna.jobs.sweep_trials import PoolTrials, RowTrials
-from fastdna.pool import defaults
-from fastdna.pool.settings import Pair
-from fastdna.runtime.executor import open_executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY, parse_size
 from fastdna.runtime.monitor import Progress
+from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.runtime.result_files import check_formats, write_results
 from fastdna.simulation.own_channel import ChannelFunction

@@ -10,6 +10,8 @@ import numpy as np
 
 from fastdna.codes.base import Code
 from fastdna.decoder.types import DecodeRequest
+from fastdna.design.layout import Content, design
+from fastdna.design.settings import pool_settings
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.memory_source import memory_source
 from fastdna.jobs.code_choice import CodeChoice, make_code
@@ -17,8 +19,6 @@ from fastdna.jobs.decode_bytes import decode_in_memory
 from fastdna.jobs.encode_bytes import encode_bytes
 from fastdna.jobs.simulate import simulate_table
 from fastdna.kernels.sequences import Sequences
-from fastdna.pool.design import Content, design
-from fastdna.pool.settings import pool_settings
 from fastdna.poolfile.description import describe_pool
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.report import JobContext, Report

@@ -29,6 +29,7 @@ UPPER_CASE = 0xDF
 ALL_LANES = np.uint64(2**VECTOR_BYTES - 1)
 
 AS_DNA = frozen(np.where(np.arange(256) & UPPER_CASE == U, T, np.arange(256) & UPPER_CASE), np.uint8)
+LETTERS = frozen(np.frombuffer(b"ACGT", np.uint8))
 NO_BASE = 4
 BASE_NUMBERS = frozen(np.array(["ACGT".find(chr(letter)) % (NO_BASE + 1) for letter in AS_DNA]), np.uint8)
 """For each byte, 0 to 3 if it is A, C, G or T in either case, and otherwise NO_BASE."""

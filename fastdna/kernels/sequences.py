@@ -132,6 +132,12 @@ class Sequences:
         return [self.data[start : start + length].tobytes().decode("latin-1") for start, length in rows]
 
 
+def packed_sequences(data: Bytes, lengths: Array) -> Sequences:
+    """The batch whose `packed` form has this buffer and these lengths."""
+    starts, total = _packed_starts(lengths), int(lengths.sum())
+    return Sequences(data, starts, lengths, starts + total if len(data) > total else None)
+
+
 def reverse_complement(sequence: str) -> str:
     return sequence.encode().translate(_COMPLEMENT.tobytes())[::-1].decode()
 

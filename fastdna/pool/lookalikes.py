@@ -9,6 +9,7 @@ import numpy as np
 from fastdna.kernels.intrinsics import popcount
 from fastdna.kernels.jit import Array, frozen, kernel, step
 from fastdna.kernels.lanes import LANES, Lanes, Plane, lanes
+from fastdna.kernels.myers import next_column
 from fastdna.kernels.planes import nth
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.kernels.tiles import Reads, Shape, allocate_tile, load_reads, open_tile, store_numbers
@@ -75,18 +76,12 @@ def _spread_bases(plane: Plane, masks: Plane) -> None:
 
 @step
 def _next_column(column: Column, upper: Lanes, lower: Lanes, pattern: tuple[Lanes, Lanes, Lanes]) -> Column:
-    """One base of the bit-vector algorithm of Myers (1999), for the edit distances D[i, j] to stretches that end at j.
-
-    Bit i of `plus` and `minus` says that D[i, j] - D[i - 1, j] is +1 or -1. The unused low bits match every base, so
-    they stay at distance 0, and the top bit is the pattern's last row.
-    """
+    """The unused low bits match every base, so they stay at distance 0, and the top bit is the pattern's last row."""
     (plus, minus, distance, least), (pattern_upper, pattern_lower, unused) = column, pattern
     equal = ~(upper ^ pattern_upper | lower ^ pattern_lower) | unused
-    diagonal_zero = ((equal & plus) + plus ^ plus) | equal | minus  # D[i, j] = D[i - 1, j - 1]
-    row_plus, row_minus = minus | ~(diagonal_zero | plus), plus & diagonal_zero  # D[i, j] - D[i, j - 1]
-    distance += (row_plus >> 31) - (row_minus >> 31)
-    row_plus, row_minus = row_plus + row_plus, row_minus + row_minus
-    return row_minus | ~(diagonal_zero | row_plus), row_plus & diagonal_zero, distance, minimum(least, distance)
+    plus, minus, more, less = next_column(equal, plus, minus)
+    distance += (more >> 31) - (less >> 31)
+    return plus, minus, distance, minimum(least, distance)
 
 
 @step

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.codes.base import Code, Decoded
+from fastdna.codes.base import Code
+from fastdna.codes.results import Decoded
 from fastdna.errors import FastDNAError
 from fastdna.kernels.jit import Array, Bytes, frozen
 from fastdna.kernels.sequences import Sequences, copy_rows

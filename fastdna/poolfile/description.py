@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from fastdna.design.survival import survivable_loss
 from fastdna.pool.manifest import VERSION, Manifest
-from fastdna.pool.survival import survivable_loss
 
 
 def describe_pool(manifest: Manifest) -> dict[str, Any]:

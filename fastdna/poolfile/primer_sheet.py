@@ -5,14 +5,14 @@ from typing import Any
 
 import pyarrow as pa
 
+from fastdna.design.primers.checks import pcr_primers
+from fastdna.design.primers.thermodynamics import melting_temperature
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
 from fastdna.io.columnar.columns import to_array
-from fastdna.io.text.cells import printable
+from fastdna.io.display import printable
 from fastdna.io.writer import open_table, output_format
 from fastdna.kernels.sequences import Sequences
-from fastdna.pool.primers.checks import pcr_primers
-from fastdna.pool.primers.thermodynamics import melting_temperature
 
 _COLUMNS = ("name", "sequence", "direction", "melting_temperature", "pool", "entry")
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
+from fastdna.design.settings import pool_settings
 from fastdna.errors import InputError
 from fastdna.io.inputs import Source
 from fastdna.io.reader import read_metadata
@@ -18,7 +19,6 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.pool.constraints import Rules
 from fastdna.pool.manifest import Manifest
 from fastdna.pool.observations import addresses_of
-from fastdna.pool.settings import pool_settings
 from fastdna.pool.strands import VerifiedInserts, verify_inserts
 from fastdna.poolfile.writer import METADATA_KEY
 from fastdna.reads.primers.amplicon import Amplicon

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdna.codes.base import Code, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
 from fastdna.errors import InputError
 from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.layout import POOL_CODES, pool_code
+from fastdna.pool.library_primers import PRIMER_LENGTH
 from fastdna.pool.manifest import Manifest, ManifestCollector, split_addresses
-from fastdna.pool.primers.design import PRIMER_LENGTH
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_manifest_strands
 
@@ -51,7 +52,7 @@ class OligoShape:
 
 
 @dataclass(frozen=True)
-class FoundPool:
+class SurveyedPool:
     manifest: Manifest
     left: str
     right: str
@@ -60,11 +61,11 @@ class FoundPool:
 @dataclass(frozen=True)
 class Survey:
     shape: OligoShape
-    pools: list[FoundPool]
+    pools: list[SurveyedPool]
     """Those whose manifests could be read, in the order of the file."""
     rows: int
 
-    def members_of(self, library_id: int) -> dict[int, FoundPool]:
+    def members_of(self, library_id: int) -> dict[int, SurveyedPool]:
         """A library's pools, by number and in order."""
         marked = ((pool.manifest.library, pool) for pool in self.pools)
         members = {mark.number: pool for mark, pool in marked if mark and mark.library_id == library_id}
@@ -86,7 +87,7 @@ def survey_pools(batches: Iterable[Sequences], label: str, shape: OligoShape | N
                 if not set("".join(pair := shape.primers(oligos[row]))) - set("ACGT"):
                     primers[version, pool_id][pair] += 1
     manifests = ((collector and collector.manifest(*key), pairs.most_common(1)[0][0]) for key, pairs in primers.items())
-    pools = [FoundPool(manifest, *pair) for manifest, pair in manifests if manifest]
+    pools = [SurveyedPool(manifest, *pair) for manifest, pair in manifests if manifest]
     if shape is None or not pools:
         raise InputError(f"{label} is not one pool or library as `encode` wrote it, with its manifest's strands")
     return Survey(shape, pools, rows)

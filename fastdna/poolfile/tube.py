@@ -9,7 +9,7 @@ from fastdna.errors import InputError, UsageError
 from fastdna.io.atomic import is_stream
 from fastdna.io.inputs import Source, find_inputs
 from fastdna.io.reader import read_batches
-from fastdna.io.urls import shown
+from fastdna.io.remote.urls import shown
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order

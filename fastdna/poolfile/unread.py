@@ -10,7 +10,7 @@ from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_tables
-from fastdna.io.urls import shown
+from fastdna.io.remote.urls import shown
 from fastdna.kernels.jit import Array
 from fastdna.pool.manifest import Manifest
 

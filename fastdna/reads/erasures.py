@@ -1,12 +1,13 @@
-"""Unknown bases, filled in from the inner code's checks: failed cycles, cropped ends, and gaps between mates.
+"""Unknown bases, as failed cycles, cropped ends and gaps between mates leave them. A few are simply tried in turn.
 
-Each bit plane of an `edit` codeword has Syn(x) = sum of i x_i = a (mod 2n). That is a sum over positions, so the 2^k
-ways of filling k unknown bits of a plane are tested without building a strand, and few of the 4^k fillings remain.
+More are solved for. Each bit plane of an `edit` codeword has Syn(x) = sum of i x_i = a (mod 2n). That is a sum over
+positions, so the 2^k ways of filling k unknown bits of a plane are tested without building a strand.
 """
 
 import numpy as np
 
-from fastdna.codes.base import Code, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
 from fastdna.kernels.alphabet import AS_DNA, BASES_OF, ZERO, C, G, T, are_bases, as_dna, is_base
 from fastdna.kernels.intrinsics import VECTOR_BYTES, load_clipped, popcount, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
@@ -23,13 +24,12 @@ MAX_CODEWORDS = 64
 _MAX_FILLINGS = 4096  # per insert, which is six unknown bases under a code whose checks are not sums
 _MAX_CROPPED_WITHOUT_SUMS = 2  # since reads with deletions look cropped too, and each would cost 1,280 fillings
 _UPPER, _LOWER = 0, 1
-_SUMMED_PLANES = {"edit": (True, True), "gc": (False, True)}
 _LETTERS = frozen(np.frombuffer(b"ATCG", np.uint8))  # by 2 x upper bit + lower bit
 _ANY_BASE = 15
-_ALLOWED = frozen(
-    np.array([sum(1 << "ATCG".index(base) for base in BASES_OF.get(chr(letter), "ACGT")) for letter in AS_DNA]),
-    np.int64,
-)
+_MEANINGS = [BASES_OF.get(chr(letter), "ACGT") for letter in AS_DNA]  # any other byte says as little as N
+_COUNTS = frozen(np.array([len(bases) for bases in _MEANINGS]), np.int64)
+_CHOICES = frozen(np.array([list(bases.ljust(4).encode()) for bases in _MEANINGS]), np.uint8)
+_ALLOWED = frozen(np.array([sum(1 << "ATCG".index(base) for base in bases) for bases in _MEANINGS]), np.int64)
 """For each byte, a bit for each base that it may stand for."""
 _PLACES, _OPTIONS = 0, 1  # the rows of the table of unknown bases
 
@@ -37,13 +37,29 @@ Checks = tuple[int, int, bool, bool]
 """The length n, the class a, and whether the upper and the lower plane have Syn = a."""
 
 
-def solve_erasures(inserts: Sequences, code: Code, limit: int = MAX_CODEWORDS, min_cropped: int = 1) -> Inserts:
+def enumerate_fillings(inserts: Sequences, limit: int) -> Inserts:
+    """Each way of putting bases for the other letters, for the rows that have such letters and at most `limit` ways."""
+    inserts.check()
+    ways = np.empty(len(inserts), np.int64)
+    _count_ways(inserts.data, inserts.starts, inserts.lengths, min(int(limit), 1 << 32), ways)
+    rows = np.flatnonzero(ways)
+    ways = ways[rows]
+    read = np.repeat(rows, ways)
+    way = np.arange(len(read)) - np.repeat(np.cumsum(ways) - ways, ways)
+    lengths = inserts.lengths[read]
+    data = np.empty(int(lengths.sum()), np.uint8)
+    if len(read):
+        _write_ways(inserts.data, inserts.starts[read], lengths, way, data)
+    return Inserts(Sequences(data, np.cumsum(lengths) - lengths, lengths), read)
+
+
+def solve_fillings(inserts: Sequences, code: Code, limit: int = MAX_CODEWORDS, min_cropped: int = 1) -> Inserts:
     """The exact codewords that the inserts could be, for those that could be at most `limit`.
 
     A letter such as N is unknown. So are the ends of an insert that is short by `min_cropped` bases or a few more.
     """
     inserts.check()
-    upper, lower = _SUMMED_PLANES.get(code.name, (False, False))
+    upper, lower = code._summed_planes
     max_cropped = MAX_CROPPED_BASES if upper and lower else _MAX_CROPPED_WITHOUT_SUMS
     rows = np.empty(len(inserts), np.int64)
     rows = rows[
@@ -176,3 +192,27 @@ def _fill(
                 origin[count] = row
                 count += _write_filling(insert, head, unknown, total, upper, lower, fillings[count])
     return len(starts), count
+
+
+@kernel
+def _count_ways(data: Bytes, starts: Array, lengths: Array, limit: int, ways: Array) -> None:
+    """Zero stands for nothing to fill, and for too many ways."""
+    for row in range(len(starts)):
+        product = 1
+        if not are_bases(data, starts[row], lengths[row]):
+            for at in range(starts[row], starts[row] + lengths[row]):
+                product = min(product * _COUNTS[data[at]], limit + 1)
+        ways[row] = product if 1 < product <= limit else 0
+
+
+@kernel
+def _write_ways(data: Bytes, starts: Array, lengths: Array, ways: Array, target: Bytes) -> None:
+    size = 0
+    for row in range(len(starts)):
+        way = ways[row]  # its digits, in mixed radix, are the choices
+        for letter in data[starts[row] : starts[row] + lengths[row]]:
+            choice = 0
+            if _COUNTS[letter] > 1:
+                way, choice = divmod(way, _COUNTS[letter])
+            target[size] = _CHOICES[letter, choice]
+            size += 1

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdna.kernels.jit import Array, Bytes
+from fastdna.kernels.kmers import kmers_along
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.pairs import MAX_MATE_LENGTH, merge_pairs
 
@@ -102,8 +103,7 @@ def _is_shared(matrix: Bytes) -> Array:
     """For each place, whether most records go on from it in one of two ways, one for each orientation."""
     if not matrix.size:
         return np.zeros(0, bool)
-    windows = np.lib.stride_tricks.sliding_window_view(matrix >> 1 & 3, _PRIMER_START, axis=1)
-    kmers = np.sort(windows @ 4 ** np.arange(_PRIMER_START), axis=0)
+    kmers = np.sort(kmers_along(matrix >> 1 & 3, _PRIMER_START), axis=0)
     third = len(matrix) // 3
     return (kmers[third:] == kmers[: len(matrix) - third]).any(axis=0)
 

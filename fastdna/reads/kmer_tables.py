@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.kernels.alphabet import BASE_NUMBERS
+from fastdna.kernels.alphabet import BASE_NUMBERS, ZERO
 from fastdna.kernels.hashing import scramble
 from fastdna.kernels.intrinsics import load_u64
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
+from fastdna.kernels.kmers import roll, signed
 from fastdna.kernels.sequences import Sequences
 
 Word = Any
@@ -82,17 +83,14 @@ def hash_reads(reads: Sequences) -> Array:
 
 
 @step
-def _roll(forward: Word, backward: Word, letter: int, k: int) -> tuple[Word, Word]:
-    """Append a base to a k-mer, and its complement to the front of the reverse complement. N counts as A."""
-    base, top = np.uint64(BASE_NUMBERS[letter] & 3), np.uint64(2 * k - 2)
-    forward = (forward << np.uint64(2) | base) & (np.uint64(4) << top) - np.uint64(1)
-    return forward, backward >> np.uint64(2) | (base ^ np.uint64(3)) << top
+def _roll(forward: int, backward: int, letter: int, k: int) -> tuple[int, int]:
+    return roll(forward, backward, signed(BASE_NUMBERS[letter] & 3), k)  # N counts as A
 
 
 @step
 def _slot_and_tag(forward: Word, backward: Word, slots: int) -> tuple[Word, Word]:
     """Both orientations hash as the smaller of the two. No tag is 0, which marks an empty slot."""
-    mixed = (min(forward, backward) + np.uint64(1)) * _GOLDEN
+    mixed = np.uint64(min(forward, backward) + 1) * _GOLDEN
     return (mixed >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32), np.uint32(mixed >> np.uint64(8) | np.uint64(1))
 
 
@@ -100,7 +98,7 @@ def _slot_and_tag(forward: Word, backward: Word, slots: int) -> tuple[Word, Word
 def _add_tiles(strands: Bytes, k: int, table: Array) -> None:
     for row in range(len(strands)):
         for start in range(0, strands.shape[1] - k + 1, k):
-            forward = backward = np.uint64(0)
+            forward = backward = ZERO
             for i in range(start, start + k):
                 forward, backward = _roll(forward, backward, strands[row, np.uint64(i)], k)
             slot, tag = _slot_and_tag(forward, backward, len(table))
@@ -110,7 +108,7 @@ def _add_tiles(strands: Bytes, k: int, table: Array) -> None:
 @kernel
 def _find_any(data: Bytes, starts: Array, lengths: Array, k: int, table: Array, found: Array) -> None:
     for row in range(len(starts)):
-        forward = backward = np.uint64(0)
+        forward = backward = ZERO
         found[row] = False
         for i in range(lengths[row]):
             forward, backward = _roll(forward, backward, data[np.uint64(starts[row] + i)], k)
@@ -124,7 +122,7 @@ def _find_any(data: Bytes, starts: Array, lengths: Array, k: int, table: Array, 
 def _count_kmers(data: Bytes, starts: Array, lengths: Array, count: bool, counts: Bytes, common: Array) -> None:
     """`common` gets the number of abundant k-mers in each read. If `count`, the reads are also added to the counts."""
     for row in range(len(starts)):
-        forward = backward = np.uint64(0)
+        forward = backward = ZERO
         common[row] = 0
         for i in range(lengths[row]):
             forward, backward = _roll(forward, backward, data[np.uint64(starts[row] + i)], _COUNTED_K)

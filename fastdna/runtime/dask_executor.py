@@ -11,8 +11,8 @@ from typing import Any
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, is_stream, staged_in, staged_output
-from fastdna.io.storage import Location, Url, is_folder, locate
-from fastdna.runtime.executor import Executor, Item, Resources, Result, Stage, Task
+from fastdna.io.remote.storage import Location, Url, is_folder, locate
+from fastdna.runtime.executor import Executor, Item, Resources, Result, Task, TaskFunction
 from fastdna.runtime.monitor import Monitor
 from fastdna.version import __version__
 
@@ -24,25 +24,25 @@ _TASKS_IN_FLIGHT = 4096
 
 @dataclass(frozen=True)
 class DaskExecutor(Executor):
-    """Dask repeats the tasks of a worker that dies, so every stage may run twice."""
+    """Dask repeats the tasks of a worker that dies, so every function may run twice."""
 
     client: Any
 
-    def map(self, stage: Stage[Task, Result], tasks: Iterable[Task], task_bytes: int) -> Iterator[Result]:
-        return self.map_exclusive(stage, tasks)
+    def map(self, function: TaskFunction[Task, Result], tasks: Iterable[Task], task_bytes: int) -> Iterator[Result]:
+        return self.map_exclusive(function, tasks)
 
-    def map_exclusive(self, stage: Stage[Task, Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    def map_exclusive(self, function: TaskFunction[Task, Result], tasks: Iterable[Task]) -> Iterator[Result]:
         here = replace(self.resources, must_spill=True)
         on_worker = replace(here, threads=1, monitor=Monitor())
         pending: deque[Any] = deque()
         try:
             for task in tasks:
                 if getattr(task, "needs_this_process", False) or not all(map(self.reaches, _input_paths(task))):
-                    result = stage(task, here)
+                    result = function(task, here)
                     yield from self._finish(pending, 0)
                     yield result
                 else:
-                    pending.append(self.client.submit(_run, _Call(stage, task, on_worker), pure=False))
+                    pending.append(self.client.submit(_run, _Call(function, task, on_worker), pure=False))
                     yield from self._finish(pending, _TASKS_IN_FLIGHT)
             yield from self._finish(pending, 0)
         finally:
@@ -50,9 +50,9 @@ class DaskExecutor(Executor):
                 with suppress(OSError):
                     self.client.cancel(list(pending))
 
-    def stream(self, stage: Stage[Task, Iterator[Result]], tasks: Iterable[Task]) -> Iterator[Result]:
+    def stream(self, function: TaskFunction[Task, Iterator[Result]], tasks: Iterable[Task]) -> Iterator[Result]:
         """A worker runs each task to its end, so work stops only between tasks."""
-        for results in self.map_exclusive(partial(_collect, stage), tasks):
+        for results in self.map_exclusive(partial(_collect, function), tasks):
             yield from results
 
     def distribute(self, items: Sequence[Item], split: Callable[[Item], Iterable[Item]]) -> list[list[Item]]:
@@ -104,18 +104,18 @@ class DaskExecutor(Executor):
 
 
 class _Call:
-    """A stage with its arguments. As one opaque object, Dask does not search it for keys of other tasks."""
+    """A function with its arguments. As one opaque object, Dask does not search it for keys of other tasks."""
 
-    def __init__(self, stage: Stage[Any, Any], task: Any, resources: Resources) -> None:
-        self.stage, self.task, self.resources, self.version = stage, task, resources, __version__
+    def __init__(self, function: TaskFunction[Any, Any], task: Any, resources: Resources) -> None:
+        self.function, self.task, self.resources, self.version = function, task, resources, __version__
 
 
 def _input_paths(task: Any) -> list[str]:
     return [file.path for source in getattr(task, "sources", ()) for file in getattr(source, "files", ())]
 
 
-def _collect(stage: Stage[Task, Iterator[Result]], task: Task, resources: Resources) -> list[Result]:
-    return list(stage(task, resources))
+def _collect(function: TaskFunction[Task, Iterator[Result]], task: Task, resources: Resources) -> list[Result]:
+    return list(function(task, resources))
 
 
 def _run(call: _Call) -> tuple[Any, Monitor]:
@@ -128,7 +128,7 @@ def _run(call: _Call) -> tuple[Any, Monitor]:
         raise FastDNAError(
             f"a Dask worker cannot see {resources.scratch}; give --tmp a folder that every machine shares, or a URL"
         )
-    return call.stage(call.task, resources), resources.monitor
+    return call.function(call.task, resources), resources.monitor
 
 
 @contextmanager

@@ -1,23 +1,19 @@
 """Where a job's tasks run. `Executor` runs them on this process's threads, and `DaskExecutor` on a cluster.
 
-A stage is a module-level function of a task and its `Resources`, so either executor can run it. It must be safe to run
-twice, and its result must be small or in scratch files if `Resources.must_spill` is set.
+A `TaskFunction` is a module-level function of a task and its `Resources`, so either executor can run it. It must be
+safe to run twice, and its result must be small or in scratch files if `Resources.must_spill` is set.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Self, TypeVar
 
-from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, staged_output
-from fastdna.io.storage import Location, local_scratch
-from fastdna.io.urls import is_url
-from fastdna.kernels.threads import map_in_order, thread_count
-from fastdna.runtime.memory import MemoryPlan, working_memory
+from fastdna.io.remote.storage import Location
+from fastdna.kernels.threads import map_in_order
+from fastdna.runtime.memory import MemoryPlan
 from fastdna.runtime.monitor import Monitor
-from fastdna.runtime.scratch import ScratchFolder
 
 Item = TypeVar("Item")
 Task = TypeVar("Task")
@@ -44,7 +40,7 @@ class Resources:
         return max(1, min(self.threads, self.plan.thread_buffers // bytes_per_thread))
 
 
-Stage = Callable[[Task, Resources], Result]
+TaskFunction = Callable[[Task, Resources], Result]
 
 
 @dataclass(frozen=True)
@@ -53,27 +49,29 @@ class Executor:
 
     resources: Resources
 
-    def map(self, stage: Stage[Task, Result], tasks: Iterable[Task], task_bytes: int) -> Iterator[Result]:
+    def map(self, function: TaskFunction[Task, Result], tasks: Iterable[Task], task_bytes: int) -> Iterator[Result]:
         """Run single-threaded tasks side by side. Each takes about `task_bytes` of memory."""
         resources = replace(self.resources, threads=1)
-        return map_in_order(lambda task: stage(task, resources), tasks, self.resources.affordable_threads(task_bytes))
+        return map_in_order(
+            lambda task: function(task, resources), tasks, self.resources.affordable_threads(task_bytes)
+        )
 
-    def map_exclusive(self, stage: Stage[Task, Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    def map_exclusive(self, function: TaskFunction[Task, Result], tasks: Iterable[Task]) -> Iterator[Result]:
         """Run tasks that each use all the threads and memory of a machine.
 
         A task with a true `needs_this_process`, such as one that reads a pipe, is never sent to a worker.
         Nor is one whose `sources` have `files` that the workers cannot reach.
         """
-        return (stage(task, self.resources) for task in tasks)
+        return (function(task, self.resources) for task in tasks)
 
-    def run(self, stage: Stage[Task, Result], task: Task) -> Result:
-        [result] = self.map_exclusive(stage, [task])
+    def run(self, function: TaskFunction[Task, Result], task: Task) -> Result:
+        [result] = self.map_exclusive(function, [task])
         return result
 
-    def stream(self, stage: Stage[Task, Iterator[Result]], tasks: Iterable[Task]) -> Iterator[Result]:
-        """Like `map_exclusive`, for a stage that yields many results. Work stops when the caller stops reading."""
+    def stream(self, function: TaskFunction[Task, Iterator[Result]], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Like `map_exclusive`, for a function that yields many results. Work stops when the caller stops reading."""
         for task in tasks:
-            yield from stage(task, self.resources)
+            yield from function(task, self.resources)
 
     def distribute(self, items: Sequence[Item], split: Callable[[Item], Iterable[Item]]) -> list[list[Item]]:
         """Group the items into tasks. One machine takes them all in one; a cluster takes each piece of `split`."""
@@ -100,36 +98,3 @@ class Executor:
         """This executor with less memory, for use while `resident` bytes of earlier results stay in memory."""
         plan = self.resources.plan.beside(resident)
         return replace(self, resources=replace(self.resources, memory=plan.total, must_spill=plan.must_spill))
-
-
-@contextmanager
-def open_executor(
-    threads: int | None,
-    memory: str | int,
-    tmp: PathLike | None,
-    scheduler: Any = None,
-    monitor: Monitor | None = None,
-    defer_scratch: bool = False,
-) -> Iterator[Executor]:
-    """`scheduler` is an address or a `distributed.Client`. The scratch folder is removed when the block ends.
-
-    It is made at once, so that a bad `tmp` is refused before any work. With `defer_scratch`, it is made only if needed.
-    """
-    try:
-        workers, budget = thread_count(threads), working_memory(memory)
-    except ValueError as error:
-        raise UsageError(str(error)) from None
-    with ExitStack() as stack:
-        folder = ScratchFolder(tmp)
-        stack.callback(folder.remove)
-        may_defer = defer_scratch and scheduler is None and not (tmp and is_url(tmp))
-        scratch = cast(Path, folder) if may_defer else folder.make()
-        if isinstance(scratch, Path):
-            stack.callback(local_scratch.reset, local_scratch.set(scratch))
-        resources = Resources(scratch, budget, workers, monitor=monitor or Monitor())
-        if scheduler is None:
-            yield Executor(resources)
-        else:
-            from fastdna.runtime.dask_executor import DaskExecutor, open_client
-
-            yield DaskExecutor(resources, stack.enter_context(open_client(scheduler)))

@@ -10,7 +10,6 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from fastdna.runtime.memory import format_size
-from fastdna.runtime.report import Report
 
 _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#999999"
 _OUTCOMES = {
@@ -44,7 +43,7 @@ th { font-weight: 500; color: #555; white-space: nowrap } footer { margin-top: 2
 """
 
 
-def render_page(report: Report) -> str:
+def render_page(report: dict[str, Any]) -> str:
     title, detail = _verdict(report)
     sections = "\n".join(f"<h2>{escape(heading)}</h2>\n{body}" for heading, body in _sections(report))
     return f"""<!doctype html><!-- "{report["tag"]}" -->
@@ -56,7 +55,7 @@ def render_page(report: Report) -> str:
 """
 
 
-def _verdict(report: Report) -> tuple[str, str]:
+def _verdict(report: dict[str, Any]) -> tuple[str, str]:
     if not report["ok"]:
         return "More reads are needed" if report["exit_status"] == 3 else "Failed", report["error"]
     if report["command"] != "decode":
@@ -68,7 +67,7 @@ def _verdict(report: Report) -> tuple[str, str]:
     return "Restored and verified", f"{output} ({size}) has the SHA-256 that pool {report['pool']['id']} states."
 
 
-def _sections(report: Report) -> Iterator[tuple[str, str]]:
+def _sections(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     with rc_context(_CHART_STYLE):
         if "blocks" in report:
             yield "Parity left in the worst block", _parity(report)
@@ -100,7 +99,7 @@ def _sections(report: Report) -> Iterator[tuple[str, str]]:
     yield "Time", _table([*stages, ("on the clock", f"{report['timings']['seconds']:.3f} s")])
 
 
-def _parity(report: Report) -> str:
+def _parity(report: dict[str, Any]) -> str:
     blocks, worst = report["blocks"], report["blocks"]["worst"]
     parity, left = blocks["parity"], worst["parity_left"]
     text = f"{left:,} of {parity:,} parity strands ({left / parity:.0%}) were left"
@@ -126,7 +125,7 @@ def _parity(report: Report) -> str:
     return _paragraph(text) + _svg(figure)
 
 
-def _outcomes(reads: Report) -> str:
+def _outcomes(reads: dict[str, Any]) -> str:
     shown = [(*_OUTCOMES[name], count) for name in _OUTCOMES if (count := reads["outcomes"][name])]
     labels, colours, counts = zip(*reversed(shown), strict=True)
     figure, axes = _chart(0.6 + 0.2 * len(shown), "reads", "")
@@ -142,12 +141,12 @@ def _outcomes(reads: Report) -> str:
     return _paragraph(text) + _svg(figure)
 
 
-def _unit(report: Report) -> str:
+def _unit(report: dict[str, Any]) -> str:
     """What the counts of verified strands and of edits count: a merged pair gives its strand once."""
     return "merged pairs and single reads" if report["reads"].get("merged_pairs") else "reads"
 
 
-def _coverage(strands: Report, unit: str) -> str:
+def _coverage(strands: dict[str, Any], unit: str) -> str:
     counts = np.array(strands["by_reads"])
     last = max(5, int(np.searchsorted(np.cumsum(counts), 0.998 * counts.sum())))
     shown = np.append(counts[:last], counts[last:].sum())
@@ -158,7 +157,7 @@ def _coverage(strands: Report, unit: str) -> str:
     return _paragraph(text) + _svg(figure)
 
 
-def _fragments(fragments: Report) -> str:
+def _fragments(fragments: dict[str, Any]) -> str:
     figure, axes = _chart(1.8, "bases before the adapter (the last bar holds the whole oligos)", "reads")
     axes.bar(np.arange(len(fragments["by_length"])), fragments["by_length"], width=1, color=_BLUE)
     text = f"The median fragment has {fragments['median_length']} bases."
@@ -167,7 +166,7 @@ def _fragments(fragments: Report) -> str:
     return _paragraph(text) + _svg(figure)
 
 
-def _edits(report: Report) -> str:
+def _edits(report: dict[str, Any]) -> str:
     figure, axes = _chart(2.0, "position in the insert", _unit(report))
     for (kind, counts), colour in zip(report["edits"].items(), (_BLUE, _ORANGE, _GREEN), strict=True):
         axes.plot(counts[: None if kind == "insertion" else -1], color=colour, linewidth=1, label=kind)

@@ -7,8 +7,8 @@ from itertools import permutations
 
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, check_output, is_stream, refuse_folder
+from fastdna.io.remote.storage import is_folder, lies_within, real_name
 from fastdna.io.standard_streams import refuse_closed, status_of
-from fastdna.io.storage import is_folder, lies_within, real_name
 
 Paths = Sequence[PathLike | None]
 """None stands for an option that was not given."""

@@ -13,8 +13,8 @@ from typing import Any
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, atomic_output, is_stream
-from fastdna.io.storage import locate
-from fastdna.io.urls import shown, without_credentials
+from fastdna.io.remote.storage import locate
+from fastdna.io.remote.urls import shown, without_credentials
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.monitor import Monitor, Progress
 from fastdna.runtime.system import peak_memory

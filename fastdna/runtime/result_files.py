@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, atomic_output, is_stream
-from fastdna.io.urls import shown
+from fastdna.io.remote.urls import shown
 from fastdna.io.writer import open_table
 from fastdna.runtime.report import Report
 

@@ -10,13 +10,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Generic, TypeVar, cast
+from typing import Any, BinaryIO, Generic, TypeVar, cast
 
 import numpy as np
 
 from fastdna.errors import FastDNAError
 from fastdna.io.atomic import PathLike, remove_folder
-from fastdna.io.storage import Location, Url, locate, read_range
+from fastdna.io.remote.storage import Location, Url, locate, read_range
 from fastdna.kernels.jit import Array, Bytes
 
 Value = TypeVar("Value")
@@ -84,6 +84,17 @@ def scratch_file(folder: Location) -> Iterator[BinaryIO]:
     """
     with tempfile.TemporaryFile(dir=None if isinstance(folder, Url) else os.fspath(folder)) as file:
         yield cast(BinaryIO, file)
+
+
+def scratch_array(count: int, dtype: Any, max_bytes: int, folder: Location) -> Array:
+    """Zeros. Past `max_bytes` they are a mapped file, which the system may page out, and which goes with the array."""
+    if (size := count * np.dtype(dtype).itemsize) <= max_bytes:
+        return np.zeros(count, dtype)
+    with scratch_errors(folder), scratch_file(folder) as file:
+        for start in range(0, size, 1 << 20):  # a full disk is an error here, but would be a crash once mapped
+            file.write(bytes(min(1 << 20, size - start)))
+        file.flush()
+        return np.asarray(np.memmap(file, dtype, "r+", shape=count))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from fastdna.io.urls import without_credentials
+from fastdna.io.remote.urls import without_credentials
 
 _PACKAGE_LOGGER = logging.getLogger("fastdna")
 

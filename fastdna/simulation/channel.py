@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdna.errors import UsageError
+from fastdna.kernels.adapters import as_read
 from fastdna.kernels.alphabet import AS_BASES, ZERO, copy_backward, copy_forward
 from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine
@@ -21,10 +22,10 @@ OVERRUN = 100
 
 # What an Illumina read meets past the fragment: the TruSeq adapter, an index, the flow cell's oligo and its linker.
 # After that no base lights up, which two-colour chemistry calls G.
-_READ_THROUGH = (
-    b"AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC" b"ATTACTCG" b"ATCTCGTATGCCGTCTTCTGCTTG" b"AAAAAAAAAA",
-    b"AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGT" b"AGGCTATA" b"GTGTAGATCTCGGTGGTCGCCGTATCATT" b"AAAAAAAAAA",
-)  # fmt: skip
+_READ_THROUGH = tuple(
+    (as_read(f"Illumina's TruSeq {adapter}") + index + as_read(f"Illumina's {oligo}") + "A" * 10).encode()
+    for adapter, index, oligo in (("read 2", "ATTACTCG", "P7"), ("read 1", "AGGCTATA", "P5"))
+)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import numpy as np
 
 from fastdna.errors import InputError, UsageError
 from fastdna.io.atomic import PathLike
-from fastdna.io.storage import locate, read_range
-from fastdna.io.urls import shown
+from fastdna.io.remote.storage import locate, read_range
+from fastdna.io.remote.urls import shown
 from fastdna.kernels.jit import Array, frozen
 
 KINDS = ("substitution", "deletion", "insertion")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fastdna.errors import InputError
-from fastdna.io.storage import Location
+from fastdna.io.remote.storage import Location
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from fastdna import Sequences, get_code
-from fastdna.codes.additive_checks import additive_checks
 from fastdna.pool.layout import POOL_CODES
 from fastdna.reads import cluster
 from fastdna.simulation.channel import Channel, sequence
@@ -30,7 +29,7 @@ def random_words(rng, code, count):
 )
 def test_codewords_pass_their_additive_checks_and_other_words_do_not(rng, name, n, parameters):
     code = get_code(name, n, **parameters)
-    checks = [check._replace(terms=np.broadcast_to(check.terms, (n, 4, 4))) for check in additive_checks(code)]
+    checks = [check._replace(terms=np.broadcast_to(check.terms, (n, 4, 4))) for check in code._additive_checks()]
     words = random_words(rng, code, 30)[1].to_strings()
     assert all(twin.passes(word, checks) for word in words)
     assert sum(twin.passes(word[1:] + word[0], checks) for word in words) <= 2

@@ -1,6 +1,6 @@
 import pytest
 
-from fastdna.runtime.executor import open_executor
+from fastdna.runtime.open_executor import open_executor
 
 
 @pytest.fixture

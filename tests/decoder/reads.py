@@ -4,10 +4,10 @@ import numpy as np
 
 from fastdna import Sequences
 from fastdna.decoder.batches import ReadBatch
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
+from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import PoolSpec
-from fastdna.pool.design import Content, design
-from fastdna.pool.settings import pool_settings
+from fastdna.design.layout import Content, design
+from fastdna.design.settings import pool_settings
 from fastdna.pool.strands import verify_inserts
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.runtime.scratch import ScratchStore

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fastdna
-from fastdna.decoder import blocks
-from fastdna.decoder.blocks import BlockDecoder
+from fastdna.decoder.store import blocks
+from fastdna.decoder.store.blocks import BlockDecoder
 from fastdna.pool.observations import Evidence, attach_support
 from tests.decoder.reads import KnownPool
 from tests.pools import write_lines

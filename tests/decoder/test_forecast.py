@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastdna.decoder.forecast import forecast
+from fastdna.decoder.report.forecast import forecast
 
 STRANDS, PARITY = 3000, 0.1
 RECOVERY = {  # the chance that a strand is recovered from 0, 1, 2, and 3 or more reads

@@ -13,20 +13,21 @@ import pytest
 
 import fastdna
 from fastdna import Sequences
-from fastdna.decoder import sources, stored_reads
 from fastdna.decoder.batches import ReadBatch, ReadOutcome, ReadPairBatch
-from fastdna.decoder.deliveries.files import ReadFiles
-from fastdna.decoder.deliveries.layout import MateLayout, Pairing
-from fastdna.decoder.deliveries.reading import ReadingLog, UnparsedMates, read_chunks, read_files
+from fastdna.decoder.inputs import sources
+from fastdna.decoder.inputs.files import ReadFiles
+from fastdna.decoder.inputs.layout import MateLayout, Pairing
+from fastdna.decoder.inputs.reading import ReadingLog, UnparsedMates, read_chunks, read_files
 from fastdna.decoder.scan import driver, scanner
 from fastdna.decoder.scan.scanner import QuickScanner
+from fastdna.decoder.store import reads as stored_reads
+from fastdna.decoder.store.repeats import RepeatCounts
 from fastdna.io.inputs import find_inputs
 from fastdna.io.text import chunks
 from fastdna.io.text.chunks import UnparsedText
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.pool.layout import POOL_CODES
 from fastdna.pool.observations import addresses_of
-from fastdna.pool.repeats import RepeatCounts
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.splicing import splice_mates
 from fastdna.runtime.memory import MemoryPlan

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import fastdna
-from fastdna.decoder.attribution import AttributionTask, attribute_reads
 from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.blocks import BlockDecoder
+from fastdna.decoder.pools.attribute import AttributionTask, attribute_reads
 from fastdna.decoder.recovery import consensus, stages, two_edit
 from fastdna.decoder.recovery.types import RecoveryInput, RecoveryResult, RecoveryStage
+from fastdna.decoder.store.blocks import BlockDecoder
 from fastdna.pool.observations import Evidence, addresses_of, attach_support
 from fastdna.reads.clustering.cluster import Clustering
 from tests.decoder.reads import PRIMERS, KnownPool, random_dna, shuffled, stored

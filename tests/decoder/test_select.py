@@ -2,7 +2,7 @@ import pytest
 
 from fastdna import Sequences
 from fastdna.decoder.identify.types import Codewords, NotIdentified
-from fastdna.decoder.select import has_primers, select_pools
+from fastdna.decoder.pools.choice import has_primers, select_pools
 from fastdna.decoder.types import DecodeRequest
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.reads.primers.amplicon import Amplicon

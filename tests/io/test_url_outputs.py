@@ -7,8 +7,8 @@ import pytest
 
 from fastdna.errors import FastDNAError, InputError
 from fastdna.io.atomic import atomic_folder, atomic_output, check_output
-from fastdna.io.storage import locate
-from fastdna.io.transfer import local_folder
+from fastdna.io.remote.storage import locate
+from fastdna.io.remote.transfer import local_folder
 from tests.format.pinned import write_content
 from tests.pools import noise, tree
 

@@ -10,10 +10,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import fastdna
-from fastdna.decoder import sources
-from fastdna.decoder.output import DecodedContent
-from fastdna.decoder.spill import StrandSegment
-from fastdna.decoder.stored_reads import ReadSegment
+from fastdna.decoder.inputs import sources
+from fastdna.decoder.restore.output import DecodedContent
+from fastdna.decoder.store.reads import ReadSegment
+from fastdna.runtime.partitioned import Partitioned
 from tests.pools import PRIMERS, Pool, environment, noise, run, tree
 
 KILLED = 1 if os.name == "nt" else -9
@@ -97,7 +97,7 @@ def test_no_read_passes_through_the_client(cluster, pool, monkeypatch):
     for owner, method in (
         (sources.FileSource, "batches"),
         (sources.FileSource, "peek"),
-        (StrandSegment, "read"),
+        (Partitioned, "read"),
         (ReadSegment, "read"),
         (DecodedContent, "copy_to"),
     ):

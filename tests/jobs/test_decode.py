@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import fastdna
-from fastdna.decoder import blocks, spill
+from fastdna.decoder.store import blocks
+from fastdna.decoder.store import strands as spill
 from fastdna.pool.strands import fill_oligos
 from fastdna.runtime import executor
 from tests.pools import PRIMERS, Pool, noise, run, write_lines
@@ -20,8 +21,8 @@ pytestmark = pytest.mark.usefixtures("here")
 
 def forged(pool, addresses, rng):
     """Strands with a good seal and a wrong payload, as when damage passes the seal by chance."""
-    from fastdna.pool.design import Content, design
-    from fastdna.pool.settings import pool_settings
+    from fastdna.design.layout import Content, design
+    from fastdna.design.settings import pool_settings
 
     settings, digest = pool_settings(), bytes.fromhex(pool.report["sha256"])
     manifest = design(settings, Content("file", len(pool.data), digest, len(pool.data), digest))

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import fastdna
-from fastdna.decoder import sources
 from fastdna.decoder.batches import ReadPairBatch
-from fastdna.decoder.deliveries.by_name import KeyedReads, WaitingReads, match_two_files
+from fastdna.decoder.inputs import sources
+from fastdna.decoder.inputs.by_name import KeyedReads, WaitingReads, match_two_files
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.runtime.memory import MemoryPlan
 from fastdna.runtime.scratch import ScratchStore

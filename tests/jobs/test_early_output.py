@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import fastdna
-from fastdna.decoder import early_output, restore
+from fastdna.decoder import restore
+from fastdna.decoder.restore import early_output
 from tests.pools import Pool, noise, write_lines
 
 pytestmark = pytest.mark.usefixtures("here", "small_blocks")

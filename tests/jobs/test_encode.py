@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import fastdna
-from fastdna.pool import design
+from fastdna.design import layout as design
 from fastdna.pool.layout import POOL_CODES
 from tests.pools import PRIMERS, Pool, noise, run, tree
 from tests.twins.pool import broken_rules

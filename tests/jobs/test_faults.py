@@ -15,11 +15,11 @@ from pathlib import Path
 import pytest
 
 import fastdna
-from fastdna.decoder import blocks
 from fastdna.decoder.scan import quick
+from fastdna.decoder.store import blocks
 from fastdna.encoder import oligos
 from fastdna.io.atomic import staged_output
-from fastdna.runtime.executor import open_executor
+from fastdna.runtime.open_executor import open_executor
 from tests.pools import COMMAND, Pool, environment, noise, run, tree
 
 JOBS = {

@@ -8,10 +8,10 @@ import pytest
 
 import fastdna
 from fastdna.decoder.batches import ReadBatch
-from fastdna.decoder.fragments.rounds import assemble_reads
 from fastdna.decoder.identify import from_fragments
 from fastdna.decoder.identify.methods import IdentifyTask, identify_pool
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
+from fastdna.decoder.recovery.assembly_rounds import assemble_reads
+from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.runtime.executor import Executor, Resources

@@ -13,7 +13,7 @@ import pytest
 import fastdna
 from fastdna.cli.main import main
 from fastdna.jobs.decode_bytes import decode_bytes
-from fastdna.pool.primers.design import CATALOGUE_PRIMERS
+from fastdna.pool.library_primers import CATALOGUE_PRIMERS
 from tests.pools import PRIMERS, Pool, noise, tree, write_lines
 from tests.twins.screen import count_lookalikes, structure_breaches
 

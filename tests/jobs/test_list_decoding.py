@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import fastdna
-from fastdna.decoder.examples import ReadExamples
-from fastdna.decoder.recovery import join
+from fastdna.decoder.recovery import list_decoding as join
+from fastdna.decoder.recovery.training_reads import TrainingReads
+from fastdna.design.layout import Content, design
+from fastdna.design.settings import pool_settings
 from fastdna.jobs import loss_estimate
-from fastdna.pool.design import Content, design
-from fastdna.pool.settings import pool_settings
 from fastdna.reads.reconstruction.syndrome_join import JOIN_ROUNDS
 from fastdna.runtime import executor
 from fastdna.simulation.error_pattern import CONTEXTS
@@ -86,5 +86,5 @@ def test_the_report_gives_back_the_simulated_errors_and_serves_as_a_pilot(tmp_pa
 def test_reads_of_the_manifest_alone_teach_nothing():
     manifest = design(pool_settings(), Content("file", 100, bytes(32), 100, bytes(32)))
     strands = np.full((1, manifest.sealer.record_words), manifest.layout.addresses, np.uint64)
-    examples = ReadExamples(fastdna.Sequences.from_strings(["ACGT" * 37]), np.zeros(1, bool), strands, np.arange(1))
+    examples = TrainingReads(fastdna.Sequences.from_strings(["ACGT" * 37]), np.zeros(1, bool), strands, np.arange(1))
     assert examples.learn(manifest, for_decoding=True).model.bases == 0

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fastdna.pool.design import Content, design
-from fastdna.pool.settings import pool_settings
+from fastdna.design.layout import Content, design
+from fastdna.design.settings import pool_settings
 from fastdna.poolfile.vendors import VENDORS
 from fastdna.poolfile.writer import PoolFileOptions, name_column, open_pool
 

@@ -6,8 +6,8 @@ import pytest
 
 import fastdna
 from fastdna.cli.main import main
+from fastdna.design.settings import parse_primers
 from fastdna.jobs import loss_estimate
-from fastdna.pool.settings import parse_primers
 
 PRIMERS = "CTACAACGCAGATTACAACC,TGAGCCTGCAGTACGTCAGA"
 

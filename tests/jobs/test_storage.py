@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 
 import fastdna
 from fastdna.cli.main import main
-from fastdna.decoder import sources
-from fastdna.io.transfer import local_folder
+from fastdna.decoder.inputs import sources
+from fastdna.io.remote.transfer import local_folder
 from tests.format.pinned import FOLDER, POOLS, write_content
 from tests.pools import PRIMERS, environment, noise, tree
 

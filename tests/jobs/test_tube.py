@@ -9,7 +9,7 @@ import pytest
 
 import fastdna
 from fastdna.cli.main import main
-from fastdna.io import xlsx_writer
+from fastdna.io.columnar import xlsx_writer
 from tests.pools import PRIMERS, Pool, noise, write_lines
 from tests.twins.screen import count_lookalikes, least_distance, opposite, structure_breaches
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import fastdna
-from fastdna.decoder import sources
+from fastdna.decoder.inputs import sources
 from fastdna.decoder.scan.checkpoint import open_work
 from tests.pools import Pool, noise, write_lines
 

@@ -4,7 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fastdna.pool.design import Content, design
+from fastdna.design.layout import Content, design
+from fastdna.design.settings import pool_settings
+from fastdna.design.survival import chance_of_more_than
 from fastdna.pool.manifest import (
     ADDRESSES,
     MAX_STRANDS,
@@ -14,8 +16,6 @@ from fastdna.pool.manifest import (
     parse_manifest,
 )
 from fastdna.pool.reed_solomon.code import fits
-from fastdna.pool.settings import pool_settings
-from fastdna.pool.survival import chance_of_more_than
 
 
 def manifest_of(size=100_000, **settings):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from fastdna import UsageError
+from fastdna.design.primers.checks import pcr_primers, primer_risks
+from fastdna.design.primers.design import PrimerDesigner
+from fastdna.design.primers.thermodynamics import dimer_energy, hairpin_energy, melting_temperature
+from fastdna.kernels.adapters import ADAPTERS
 from fastdna.pool.constraints import Rules
-from fastdna.pool.primers.adapters import ADAPTERS
-from fastdna.pool.primers.checks import pcr_primers, primer_risks
-from fastdna.pool.primers.design import PrimerDesigner
-from fastdna.pool.primers.thermodynamics import dimer_energy, hairpin_energy, melting_temperature
 from tests.pools import PRIMERS
 from tests.twins.screen import least_distance, opposite
 

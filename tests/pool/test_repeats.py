@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from fastdna.decoder.store.repeats import RepeatCounts
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.observations import Evidence, VoteTable, attach_support
-from fastdna.pool.repeats import RepeatCounts
 
 
 def votes_of(batches, strands):

@@ -1,6 +1,6 @@
 import pytest
 
-from fastdna.pool.survival import chance_of_more_than, survivable_loss, survival, survival_after_sample
+from fastdna.design.survival import chance_of_more_than, survivable_loss, survival, survival_after_sample
 
 
 def test_chances_agree_with_simulation(rng):

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 import fastdna
+from fastdna.decoder.report.breakage import estimate_breakage
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.reads.assembly import assemble as methods
 from fastdna.reads.assembly.assemble import Target, assemble
-from fastdna.reads.assembly.breaks import estimate_breakage
 from fastdna.reads.assembly.ends import fill_ends
 from fastdna.reads.assembly.explained import explain
-from fastdna.reads.assembly.flanks import FlankVotes
 from fastdna.reads.assembly.insert_length import likely_lengths, sample_contigs
 from fastdna.reads.assembly.linking import Groups, Linking, group_in_memory, link_keys, shared_keys
 from fastdna.reads.assembly.paths import Paths, Search, find_paths
 from fastdna.reads.assembly.pieces import lengths_of, tags_of
 from fastdna.reads.assembly.staggered import are_staggered
-from fastdna.reads.assembly.trimming import common_kmers, trim
+from fastdna.reads.assembly.trimming import common_kmers, split_into_pieces
+from fastdna.reads.primers.flanks import FlankVotes
 from fastdna.reads.verifier import Verified
 from fastdna.simulation.breakage import draw_fragments
 from fastdna.simulation.channel import PROFILES, sequence
@@ -28,7 +28,7 @@ CODE = fastdna.get_code("edit", 120)
 
 
 def pieces_of(reads, common=NOTHING_COMMON, tags=None):
-    return trim(Sequences.from_strings(reads), common, tags).pieces
+    return split_into_pieces(Sequences.from_strings(reads), common, tags).pieces
 
 
 def codewords(rng, count):
@@ -54,7 +54,7 @@ def test_reads_are_cut_at_adapters_and_other_letters(rng):
     reads = [
         one + "AGATCGGAAGAGC" + junk, one.lower() + "CTGTCTGTTATACACATCT" + junk, f"{one}N{two}", "", "ACGT", "N" * 90,
     ]  # fmt: skip
-    pieces, lengths = trim(Sequences.from_strings(reads), NOTHING_COMMON, np.arange(1, 7))
+    pieces, lengths = split_into_pieces(Sequences.from_strings(reads), NOTHING_COMMON, np.arange(1, 7))
     assert twin.texts(pieces) == [one, one, one, two]
     assert tags_of(pieces).tolist() == [1, 2, 3, 0]
     assert lengths.tolist() == [50, 50, 101, 0, 4, 90]
@@ -159,7 +159,7 @@ def test_only_what_goes_beyond_a_strand_is_kept(rng):
 def test_contigs_tell_the_length_and_fragments_the_primers(rng):
     inserts = random_dna(rng, 100, 130)
     reads = Sequences.from_strings(twin.shred(rng, [PRIMERS[0] + one + PRIMERS[1] for one in inserts], 30, tail=True))
-    pieces = group_in_memory(trim(reads, common_kmers(reads)).pieces, 2048, 4)
+    pieces = group_in_memory(split_into_pieces(reads, common_kmers(reads)).pieces, 2048, 4)
     assert 130 in likely_lengths(next(sample_contigs(pieces, 48, 500)), 500)[1]
     votes = FlankVotes(Sequences.from_strings(inserts), 20, 20)
     assert (votes.flanks(), votes.is_settled) == (("", ""), False)

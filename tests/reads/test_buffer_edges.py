@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fastdna.kernels.sequences import Sequences, reverse_complement
-from fastdna.reads.ambiguous import fill_erasures
+from fastdna.reads.erasures import enumerate_fillings
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.trim import find_inserts, trim
@@ -44,7 +44,7 @@ def check_finding_inserts(rng):
     batches = alone_and_surrounded(rng, reverse_complement(read) if rng.integers(2) else read)
     for find in (find_inserts, trim, lambda *arguments: find_inserts(*arguments, thorough=True)):
         assert len({tuple(find(batch, amplicon).sequences.to_strings()) for batch in batches}) == 1
-    assert len({tuple(fill_erasures(batch, 16).sequences.to_strings()) for batch in batches}) == 1
+    assert len({tuple(enumerate_fillings(batch, 16).sequences.to_strings()) for batch in batches}) == 1
 
 
 def check_merging(rng):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from fastdna.design.primers.design import PrimerDesigner
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.constraints import Rules
-from fastdna.pool.primers.design import PrimerDesigner
 from fastdna.reads.primers.demultiplex import UNASSIGNED, Demultiplexer
 from fastdna.reads.primers.many_pairs import infer_primer_pairs
 from tests.twins.demultiplex import assign

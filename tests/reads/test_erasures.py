@@ -3,11 +3,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
 from fastdna.kernels.alphabet import BASES_OF
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.pool.layout import pool_code
-from fastdna.reads.erasures import solve_erasures
+from fastdna.reads.erasures import solve_fillings
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.infer import infer_degenerate_amplicons
 from tests.reads.strands import Library
@@ -37,7 +37,7 @@ def test_solving_finds_what_trying_every_filling_finds(rng, name):
             strand, rng.choice(110, rng.integers(1, 6 - head - tail), replace=False), rng.choice(list("NNRB"))
         )
         texts.append(text[head : 110 - tail])
-    found, rows = solve_erasures(Sequences.from_strings(text.lower() for text in texts), code)
+    found, rows = solve_fillings(Sequences.from_strings(text.lower() for text in texts), code)
     assert len(found) >= 6
     for row, text in enumerate(texts):
         assert sorted(found[rows == row].to_strings()) == every_codeword(text, code)
@@ -47,10 +47,10 @@ def test_solving_finds_what_trying_every_filling_finds(rng, name):
 def test_eight_unknown_bases_are_solved_and_nine_are_not(rng, places):
     code = pool_code("edit", 110)
     strands = Library(rng, code, 2000).strands
-    found, rows = solve_erasures(Sequences.from_strings(masked(strand, places) for strand in strands), code)
+    found, rows = solve_fillings(Sequences.from_strings(masked(strand, places) for strand in strands), code)
     assert sum(strands[row] == text for row, text in zip(rows, found.to_strings(), strict=True)) == len(strands)
     whole_and_hopeless = [strands[0], masked(strands[0], [*places, 50]), strands[0][5:], "N" * 110, ""]
-    assert not len(solve_erasures(Sequences.from_strings(whole_and_hopeless), code).read)
+    assert not len(solve_fillings(Sequences.from_strings(whole_and_hopeless), code).read)
 
 
 @pytest.mark.parametrize("layout", ["plain", "staggered, both ways", "two bases"])

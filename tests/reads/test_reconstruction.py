@@ -2,24 +2,25 @@ import numpy as np
 import pytest
 
 from fastdna import Sequences
+from fastdna.hmm.consensus import consensus_candidates, event_weights
+from fastdna.hmm.members import Members
+from fastdna.hmm.model import ReadModel
 from fastdna.reads.clustering.cluster import BEAM_4, BEAM_32
-from fastdna.reads.reconstruction.beam_search import Members, likeliest_strands
-from fastdna.reads.reconstruction.error_model import ErrorModel
 from fastdna.simulation.channel import Channel, sequence
 from tests.reads.strands import edited, random_text
 from tests.twins import noisy as twin
 
-GUESS = ErrorModel.first_guess()
+GUESS = ReadModel.independent()
 
 
 def candidates_for(reads, length, effort=BEAM_32, flipped=None, model=GUESS):
     flipped = np.zeros(len(reads), bool) if flipped is None else flipped
     members = Members.from_labels(np.zeros(len(reads), np.int64), flipped, 1)
-    return likeliest_strands(reads, members, length, model, effort).to_strings()
+    return consensus_candidates(reads, members, length, model, effort).to_strings()
 
 
 def score(reads, strand, length):
-    return twin.strand_score(reads, strand, length, GUESS.profiles[0].tolist(), GUESS.extension)
+    return twin.strand_score(reads, strand, length, event_weights(GUESS)[-1].tolist(), GUESS.extension)
 
 
 def test_the_beam_finds_the_likeliest_of_all_short_strands(rng):
@@ -61,23 +62,13 @@ def test_unknown_letters_have_no_vote(rng):
     assert candidates_for(Sequences.from_strings(reads), 60)[0] == strand
 
 
-@pytest.mark.parametrize("flipped", [False, True])
-def test_events_are_counted_along_a_likeliest_alignment(rng, flipped):
-    gains = np.log(GUESS.profiles[0, 0])
-    for length in (5, 16, 33, 70):
-        strand = random_text(rng, length)
-        read = edited(rng, strand, length // 5)
-        reads, strands = Sequences.from_strings([twin.side_of([read], flipped)]), Sequences.from_strings([strand])
-        counts = GUESS.refitted(reads, np.array([flipped]), strands).counts.sum(axis=0)
-        assert counts[: twin.INSERTED].sum() == length
-        assert counts.sum() - counts[twin.DELETED] == len(read)
-        assert counts @ [*gains, gains[twin.INSERTED]] == pytest.approx(twin.best_alignment_score(read, strand, gains))
-
-
 def test_rates_are_learnt(rng):
     strands = Sequences.from_strings([random_text(rng, 120) for _ in range(500)])
     reads = sequence(strands, np.arange(500), Channel(sub=0.05, deletion=0.01, insertion=0.03))
-    assert GUESS.refitted(reads, np.zeros(500, bool), strands).rates == pytest.approx((0.05, 0.01, 0.03), rel=0.2)
+    weights = event_weights(model := GUESS.learnt(reads, strands, both_ways=False))[:, 0]
+    seen = weights[model.by_quality.sum(axis=1).argmax()]
+    rates = seen[1:4].sum() / 4, seen[twin.DELETED], seen[twin.INSERTED] / (1 - model.extension)
+    assert rates == pytest.approx((0.05, 0.01, 0.03), rel=0.2)
 
 
 def test_qualities_count_only_as_far_as_they_proved_true(rng):
@@ -88,5 +79,5 @@ def test_qualities_count_only_as_far_as_they_proved_true(rng):
     cluster = Sequences.from_strings([wrong[0], wrong[0], strands[0]], [doubtful, doubtful, sure])
     for mistaken, expected in ((wrong[:100] + strands[100:], strands[0]), (strands, wrong[0])):
         reads = Sequences.from_strings(mistaken, [doubtful] * 200)
-        model = GUESS.refitted(reads, np.zeros(200, bool), Sequences.from_strings(strands))
+        model = GUESS.learnt(reads, Sequences.from_strings(strands), both_ways=False)
         assert candidates_for(cluster, 50, model=model)[0] == expected

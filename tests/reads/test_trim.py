@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fastdna.kernels.jit import frozen, kernel
 from fastdna.kernels.sequences import Sequences, reverse_complement
-from fastdna.reads.ambiguous import fill_erasures
+from fastdna.reads.erasures import enumerate_fillings
 from fastdna.reads.primers import match
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.match import score_margins
@@ -202,7 +202,7 @@ def test_frames():
 
 @given(st.lists(st.text("ACGT" * 12 + "acuNRb.", max_size=80)), st.sampled_from([1, 4, 16, 64]))
 def test_erasures_are_filled_in_every_way(inserts, limit):
-    filled = fill_erasures(Sequences.from_strings(inserts), limit)
+    filled = enumerate_fillings(Sequences.from_strings(inserts), limit)
     expected = [
         (row, text)
         for row, insert in enumerate(inserts)

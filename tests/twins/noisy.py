@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-BASES = "ACTG"  # as the kernels number them
-DELETED, INSERTED, INSERTED_AGAIN = 4, 5, 6
+BASES = "ACTG"  # as the bit planes of clustering number them
+DELETED, INSERTED = 4, 5
 MASK = 2**64 - 1
 
 
@@ -84,20 +84,9 @@ def partition_key(text, round, k):
     return scramble(min(hashes, key=lambda word: word ^ 2**63, default=2**63 - 1))  # compared as signed
 
 
-def best_alignment_score(read, strand, gains):
-    """The greatest sum of `gains[event]` over all alignments. An event is the XOR of two bases, or an indel."""
-    row = [j * gains[INSERTED] for j in range(len(read) + 1)]
-    for wanted in strand:
-        above, row = row, [row[0] + gains[DELETED]]
-        for j, base in enumerate(read, 1):
-            matched = above[j - 1] + gains[BASES.index(base) ^ BASES.index(wanted)]
-            row.append(max(matched, above[j] + gains[DELETED], row[-1] + gains[INSERTED]))
-    return row[-1]
-
-
 def read_odds(read, strand, profile, extension):
     """P(read | strand) / 4^-len(read), summed over all alignments. `profile[base read]` is the model's row."""
-    rows = [profile[BASES.index(base)] for base in read]
+    rows = [profile["ACGT".index(base)] for base in read]
 
     def with_insertions(weights):
         return [
@@ -107,7 +96,7 @@ def read_odds(read, strand, profile, extension):
 
     weights = with_insertions([1.0] + [0.0] * len(read))
     for base in strand:
-        matched = [0.0] + [weight * row[BASES.index(base)] for weight, row in zip(weights, rows, strict=False)]
+        matched = [0.0] + [weight * row["ACGT".index(base)] for weight, row in zip(weights, rows, strict=False)]
         weights = with_insertions([m + w * rows[0][DELETED] for m, w in zip(matched, weights, strict=True)])
     return weights[-1]
 

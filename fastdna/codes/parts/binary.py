@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdna.codes import knuth, run_length
-from fastdna.codes.base import Decoded, checked_reads
+from fastdna.codes.base import checked_reads
 from fastdna.codes.parts.maps import checked_bits
+from fastdna.codes.results import Decoded
 from fastdna.codes.tiled import Results, ceil_log2, report
 from fastdna.codes.two_bit_burst import correct_burst
 from fastdna.kernels.jit import Array, Bytes, kernel

@@ -9,12 +9,12 @@ import numpy as np
 
 from fastdna.codes.base import Code
 from fastdna.decoder.batches import ReadBatch
-from fastdna.decoder.clusters import ReadClusters, clustering_capacity, insert_keys, trim_for_clustering
 from fastdna.decoder.identify.from_reads import PoolIdentifier
 from fastdna.decoder.identify.own_primers import with_primers_beside
 from fastdna.decoder.identify.sampling import SAMPLE_READS, FilteredReads, Sample
 from fastdna.decoder.identify.types import Identified
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
+from fastdna.decoder.recovery.clusters import ReadClusters, clustering_capacity, insert_keys, trim_for_clustering
+from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import PoolSpec, describe_amplicon
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences, reverse_complement

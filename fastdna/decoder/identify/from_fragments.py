@@ -6,15 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from fastdna.codes.base import Code, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.fragments.bins import PieceBin, PieceFile, binned, map_bins
-from fastdna.decoder.fragments.rounds import ROUNDS, SAMPLE_BASES, pool_target, target_of
 from fastdna.decoder.identify.from_reads import PoolIdentifier
-from fastdna.decoder.identify.sampling import SAMPLE_READS, FilteredReads, Sample, thinned
+from fastdna.decoder.identify.sampling import SAMPLE_READS, FilteredReads, Sample
 from fastdna.decoder.identify.types import Identified
+from fastdna.decoder.recovery.assembly_rounds import ROUNDS, SAMPLE_BASES, pool_target, target_of
+from fastdna.decoder.recovery.piece_bins import PieceBin, PieceFile, binned, map_bins
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.layout import MAX_CHECK_BITS, MAX_INSERT_LENGTH, POOL_CODES, pool_code
@@ -23,12 +25,12 @@ from fastdna.pool.observations import addresses_of
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import rebuild_inserts, verify_manifest_strands
 from fastdna.reads.assembly.assemble import assemble
-from fastdna.reads.assembly.flanks import FlankVotes
 from fastdna.reads.assembly.insert_length import likely_lengths, sample_contigs, windows
 from fastdna.reads.assembly.linking import group_in_memory, kmer_depths
 from fastdna.reads.assembly.pieces import Pieces
-from fastdna.reads.assembly.trimming import common_kmers, trim
+from fastdna.reads.assembly.trimming import common_kmers, split_into_pieces
 from fastdna.reads.primers.amplicon import Amplicon
+from fastdna.reads.primers.flanks import FlankVotes
 from fastdna.reads.verifier import Verified
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.scratch import ScratchStore
@@ -45,9 +47,9 @@ _MIN_CODEWORDS, _CODEWORDS_OVER_CHANCE = 4, 3
 
 def identify_from_fragments(identifier: PoolIdentifier, sample: Sample, resources: Resources) -> Identified | None:
     """All the reads are needed to assemble any strand of a large pool, so the sample must first show some promise."""
-    reads, (margin, spacing, _) = thinned(sample.reads, SAMPLE_READS, SAMPLE_BASES), ROUNDS[0]
+    reads, (margin, spacing, _) = even_sample(sample.reads, SAMPLE_READS, SAMPLE_BASES), ROUNDS[0]
     common = common_kmers(reads)
-    pieces = trim(reads, common).pieces
+    pieces = split_into_pieces(reads, common).pieces
     depths, code = kmer_depths(pieces), None
     if np.count_nonzero(depths > 1) < _MIN_SHARED_KMERS:
         logger.info("the reads do not overlap, so they are not assembled")
@@ -69,7 +71,7 @@ def identify_from_fragments(identifier: PoolIdentifier, sample: Sample, resource
 def _trim_all(origin: FilteredReads, common: Array, resources: Resources) -> list[PieceFile]:
     def trim_batch(batch: Batch) -> Pieces:
         with resources.monitor.timings.stage("trim fragments", "reads", len(batch)):
-            return trim(batch.merged().reads, common).pieces
+            return split_into_pieces(batch.merged().reads, common).pieces
 
     store = ScratchStore(resources.scratch, resources.plan.pieces)
     threads = resources.affordable_threads(2 * resources.plan.assembly_task)

@@ -14,18 +14,19 @@ import numpy as np
 from fastdna.codes.base import Code
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.identify.from_reads import PoolIdentifier
-from fastdna.decoder.identify.sampling import Sample, first_sample, thinned
+from fastdna.decoder.identify.sampling import Sample, first_sample
 from fastdna.decoder.identify.types import Identified
-from fastdna.decoder.sources import ReadSource
-from fastdna.decoder.stored_reads import StoredReads
+from fastdna.decoder.inputs.sources import ReadSource
+from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import PoolSpec, describe_amplicon
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.layout import POOL_CODES, pool_code
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts, verify_manifest_strands
-from fastdna.reads.erasures import MAX_CROPPED_BASES, solve_erasures
+from fastdna.reads.erasures import MAX_CROPPED_BASES, solve_fillings
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import join_at_likeliest_overlap
 from fastdna.reads.primers.amplicon import Amplicon, Inserts
@@ -106,7 +107,7 @@ class _JoinedPairs:
 
 def _solve(identifier: PoolIdentifier, sample: Sample, amplicons: Sequence[Amplicon]) -> PoolSpec | None:
     """Look for the amplicons and codes under which the unknown bases of many reads can be solved."""
-    probe = thinned(sample.reads, _PROBE_READS, _PROBE_BYTES)
+    probe = even_sample(sample.reads, _PROBE_READS, _PROBE_BYTES)
     cuts = {
         amplicon: inserts for amplicon in _candidates(probe, amplicons) if (inserts := _incomplete(probe, amplicon))
     }
@@ -114,7 +115,7 @@ def _solve(identifier: PoolIdentifier, sample: Sample, amplicons: Sequence[Ampli
         shares = {}
         for amplicon, inserts in cuts.items():
             if code := pool_code(name, amplicon.length):
-                solved = inserts.read[solve_erasures(inserts.sequences, code).read]
+                solved = inserts.read[solve_fillings(inserts.sequences, code).read]
                 shares[amplicon, code] = len(np.unique(solved)) / len(probe)
         ranked = sorted((one for one in shares if shares[one] >= _MIN_SHARE), key=shares.__getitem__, reverse=True)
         for amplicon, code in ranked[:_MAX_HYPOTHESES]:
@@ -152,13 +153,13 @@ def _incomplete(probe: Sequences, amplicon: Amplicon) -> Inserts | None:
 
 
 def _codewords(reads: Sequences, amplicon: Amplicon, code: Code) -> Sequences:
-    return solve_erasures(trim(reads.without_qualities(), amplicon).sequences, code).sequences
+    return solve_fillings(trim(reads.without_qualities(), amplicon).sequences, code).sequences
 
 
 def _confirm(identifier: PoolIdentifier, sample: Sample, amplicon: Amplicon, code: Code) -> PoolSpec | None:
     """Only a seal can: that of a known pool, or those of a manifest's strands."""
     for manifest in dict.fromkeys(pool.manifest for pool in identifier.known if pool.manifest.layout.code is code):
-        codewords = _codewords(thinned(sample.reads, _PROBE_READS, _PROBE_BYTES), amplicon, code)
+        codewords = _codewords(even_sample(sample.reads, _PROBE_READS, _PROBE_BYTES), amplicon, code)
         by_chance = len(codewords) / 2**manifest.layout.check_bits
         is_sealed = len(verify_inserts(codewords, manifest).rows) >= _MIN_SEALS + 4 * by_chance
         if is_sealed and (pool := PoolSpec(manifest, amplicon)) not in identifier.scanned:

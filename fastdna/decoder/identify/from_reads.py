@@ -9,13 +9,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from fastdna.codes.base import Code, Status
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch
 from fastdna.decoder.identify.own_primers import with_own_primers
 from fastdna.decoder.identify.probe import PROMISING_SHARE, CodeHypothesis, Probe, every_cut, probe_reads
-from fastdna.decoder.identify.sampling import FilteredReads, Sample, thinned
+from fastdna.decoder.identify.sampling import FilteredReads, Sample
 from fastdna.decoder.types import PoolSpec, describe_amplicon
 from fastdna.errors import FastDNAError
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.pool.layout import POOL_CODES
@@ -160,7 +162,7 @@ def _obvious_hypothesis(sample: Sample) -> CodeHypothesis | None:
     """The likeliest amplicon of a very few reads, if most of them are its exact codewords under the default code."""
     if len(sample.reads) <= _FIRST_READS:
         return None
-    few = thinned(sample.reads, _FIRST_READS, _FIRST_BYTES)
+    few = even_sample(sample.reads, _FIRST_READS, _FIRST_BYTES)
     best = next(Probe(few, infer_amplicons(few, sample.primer_hint)[:1]).hypotheses(POOL_CODES[0], 0), None)
     return best if best and best.share > _OBVIOUS_SHARE else None
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from fastdna.decoder.batches import ReadOutcome
 from fastdna.decoder.identify.methods import MIN_POOL_READS, IdentifyTask, glance_for_pool, identify_pool
 from fastdna.decoder.identify.types import Identified, NotIdentified
-from fastdna.decoder.inventory import PoolInventory
-from fastdna.decoder.select import RIVAL_SHARE
+from fastdna.decoder.pools.choice import RIVAL_SHARE
+from fastdna.decoder.pools.inventory import PoolInventory
 from fastdna.decoder.types import DecodeRequest
 from fastdna.runtime.executor import Executor
 

@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Iterator
 
-from fastdna.decoder.identify.sampling import Sample, first_sample, thinned
+from fastdna.decoder.identify.sampling import Sample, first_sample
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import reverse_complement
-from fastdna.pool.primers.design import CATALOGUE_PRIMERS, PRIMER_LENGTH, PrimerPair
+from fastdna.pool.library_primers import CATALOGUE_PRIMERS, PRIMER_LENGTH, PrimerPair
 from fastdna.reads.primers.demultiplex import UNASSIGNED, Demultiplexer
 from fastdna.reads.primers.many_pairs import infer_primer_pairs
 
@@ -35,7 +36,7 @@ def whole_tube_samples(sample: Sample) -> Iterator[Sample]:
 
 def commonest_pair_samples(sample: Sample) -> Iterator[Sample]:
     """The reads of each of the commonest pairs of designed primers."""
-    pairs = infer_primer_pairs(thinned(sample.reads, len(sample.reads), PAIR_SAMPLE_BASES), PRIMER_LENGTH)
+    pairs = infer_primer_pairs(even_sample(sample.reads, len(sample.reads), PAIR_SAMPLE_BASES), PRIMER_LENGTH)
     if len(pairs) >= _MIN_PAIRS:
         yield from (_with_primers(sample, (pair.left, pair.right)) for pair in pairs[:_PAIRS_TRIED])
 

@@ -9,17 +9,11 @@ from fastdna.decoder.identify.from_incomplete import with_degenerate_primers, wi
 from fastdna.decoder.identify.from_reads import PoolIdentifier
 from fastdna.decoder.identify.many_primers import catalogue_samples, commonest_pair_samples, whole_tube_samples
 from fastdna.decoder.identify.probe import CodeHypothesis
-from fastdna.decoder.identify.sampling import (
-    FilteredReads,
-    Sample,
-    first_sample,
-    spread_sample,
-    thinned,
-    without_commonest,
-)
+from fastdna.decoder.identify.sampling import FilteredReads, Sample, first_sample, spread_sample, without_commonest
 from fastdna.decoder.identify.types import Codewords, Identified, NotIdentified
-from fastdna.decoder.sources import ReadSource, log_of
+from fastdna.decoder.inputs.sources import ReadSource, log_of
 from fastdna.decoder.types import DecodeRequest, PoolSpec
+from fastdna.kernels.sampling import even_sample
 from fastdna.pool.layout import POOL_CODES, pool_code
 from fastdna.reads.primers.trim import trim
 from fastdna.runtime.executor import Resources
@@ -118,7 +112,7 @@ def _has_many_indels(sample: Sample) -> bool:
     """Whether the inserts are of one length, but so spread about it that hardly any can be an exact codeword."""
     if not sample.amplicons:
         return False
-    amplicon, reads = sample.amplicons[0], thinned(sample.reads, _LENGTH_PROBE_READS, _LENGTH_PROBE_BYTES)
+    amplicon, reads = sample.amplicons[0], even_sample(sample.reads, _LENGTH_PROBE_READS, _LENGTH_PROBE_BYTES)
     excess = abs(trim(reads, amplicon).sequences.lengths - amplicon.length)
     near, within_one = (int((excess <= reach).sum()) for reach in (amplicon.length // 10, 1))
     return 2 * near > len(reads) and within_one < _NOISY_SHARE_WITHIN_ONE * near

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
 from fastdna.decoder.identify.probe import every_cut, probe_reads
-from fastdna.decoder.inventory import PoolInventory
-from fastdna.decoder.pool_strands import PoolStrands
-from fastdna.decoder.stored_reads import StoredReads
+from fastdna.decoder.pools.inventory import PoolInventory
+from fastdna.decoder.store.pool_strands import PoolStrands
+from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.alphabet import BASES_OF
 from fastdna.kernels.jit import Array
@@ -21,8 +21,8 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest
 from fastdna.pool.observations import addresses_of
 from fastdna.pool.strands import verify_inserts
-from fastdna.reads.assembly.flanks import FlankVotes
 from fastdna.reads.primers.amplicon import Amplicon, Inserts
+from fastdna.reads.primers.flanks import FlankVotes
 from fastdna.reads.primers.infer import infer_amplicons
 from fastdna.reads.primers.trim import find_inserts, trim
 from fastdna.runtime.executor import Resources

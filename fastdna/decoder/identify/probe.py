@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastdna.codes.base import Code, Status
-from fastdna.decoder.identify.sampling import thinned
+from fastdna.codes.base import Code
+from fastdna.codes.results import Status
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.layout import pool_code
 from fastdna.pool.strands import verify_manifest_strands
-from fastdna.reads.ambiguous import fill_erasures
+from fastdna.reads.erasures import enumerate_fillings
 from fastdna.reads.primers.amplicon import Amplicon, Inserts
 from fastdna.reads.primers.trim import find_inserts
 
@@ -38,13 +39,13 @@ class CodeHypothesis:
 
 
 def probe_reads(reads: Sequences) -> Sequences:
-    return thinned(reads, _PROBE_READS, _PROBE_BYTES)
+    return even_sample(reads, _PROBE_READS, _PROBE_BYTES)
 
 
 def every_cut(reads: Sequences, amplicon: Amplicon) -> Inserts:
     """Every plausible cut, with bases in place of its Ns: after a failed cycle, no read is an exact codeword."""
     cuts = find_inserts(reads, amplicon, thorough=True)
-    filled = fill_erasures(cuts.sequences, _MAX_FILLINGS)
+    filled = enumerate_fillings(cuts.sequences, _MAX_FILLINGS)
     if not len(filled.read):
         return cuts
     sequences = Sequences.concatenate([cuts.sequences, filled.sequences])
@@ -107,7 +108,7 @@ class Probe:
     def _cuts(self, amplicon: Amplicon, rows: int) -> Inserts:
         """The cuts that have the amplicon's length. They are the same for its reverse complement."""
         if (key := (_either_way(amplicon), rows)) not in self._all_cuts:
-            cuts = every_cut(thinned(self.reads, rows, _PROBE_BYTES), amplicon)
+            cuts = every_cut(even_sample(self.reads, rows, _PROBE_BYTES), amplicon)
             exact = cuts.sequences.lengths == amplicon.length
             self._all_cuts[key] = Inserts(cuts.sequences[exact], cuts.read[exact])
         return self._all_cuts[key]

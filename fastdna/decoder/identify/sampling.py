@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.sources import ReadSource
+from fastdna.decoder.inputs.sources import ReadSource
 from fastdna.decoder.types import describe_amplicon
 from fastdna.kernels.jit import Array
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.kmer_tables import KmerCounts
 from fastdna.reads.primers.amplicon import Amplicon
@@ -95,7 +96,7 @@ def spread_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) ->
                 order = np.argsort(keys)[:SAMPLE_READS]
                 order = order[: 1 + np.searchsorted(np.cumsum(reads.lengths[order]), _SAMPLE_BYTES)]
                 reads, keys, limit = reads[order].packed(), keys[order], keys[order[-1]]
-    return Sample(thinned(reads, SAMPLE_READS, _SAMPLE_BYTES), origin, total, True, primer_hint)
+    return Sample(even_sample(reads, SAMPLE_READS, _SAMPLE_BYTES), origin, total, True, primer_hint)
 
 
 def without_commonest(sample: Sample) -> FilteredReads:
@@ -119,13 +120,7 @@ def without_commonest(sample: Sample) -> FilteredReads:
 
 
 def sample_of(batches: Sequence[Batch]) -> Sequences:
-    return thinned(Sequences.concatenate([_sampled_reads(batch) for batch in batches]), SAMPLE_READS, _SAMPLE_BYTES)
-
-
-def thinned(reads: Sequences, max_reads: int, max_bytes: int) -> Sequences:
-    """Evenly spaced rows."""
-    count = min(len(reads), max_reads, 1 + len(reads) * max_bytes // max(1, int(reads.lengths.sum())))
-    return reads[np.arange(count) * len(reads) // max(count, 1)]
+    return even_sample(Sequences.concatenate([_sampled_reads(batch) for batch in batches]), SAMPLE_READS, _SAMPLE_BYTES)
 
 
 def _sampled_reads(batch: Batch) -> Sequences:

@@ -9,7 +9,7 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.runtime.scratch import Spillable
 
 if TYPE_CHECKING:
-    from fastdna.decoder.clusters import ReadClusters
+    from fastdna.decoder.recovery.clusters import ReadClusters
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Sequence
 
-from fastdna.decoder.inventory import FoundPool
-from fastdna.decoder.library.listing import CATALOGUE
 from fastdna.decoder.library.types import FoundLibrary, LibraryChoice
-from fastdna.decoder.select import RIVAL_SHARE, has_primers
+from fastdna.decoder.pools.choice import RIVAL_SHARE, has_primers
+from fastdna.decoder.pools.inventory import FoundPool
+from fastdna.decoder.pools.listing import CATALOGUE
 from fastdna.decoder.types import DecodeRequest, PoolSpec
 
 logger = logging.getLogger(__name__)

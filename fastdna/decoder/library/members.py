@@ -13,19 +13,20 @@ from fastdna.codes.base import Code
 from fastdna.decoder.identify.from_reads import CodeHypothesis, PoolIdentifier
 from fastdna.decoder.identify.many_primers import PAIR_SAMPLE_BASES
 from fastdna.decoder.identify.methods import MIN_NOISY_READS
-from fastdna.decoder.identify.sampling import FilteredReads, Sample, first_sample, spread_sample, thinned
-from fastdna.decoder.inventory import FoundPool, PoolInventory
-from fastdna.decoder.library.contents import look_up_catalogue
-from fastdna.decoder.library.listing import CATALOGUE
+from fastdna.decoder.identify.sampling import FilteredReads, Sample, first_sample, spread_sample
 from fastdna.decoder.library.sorting import ReadGroup, sort_stored_reads
 from fastdna.decoder.library.types import FoundLibrary
+from fastdna.decoder.pools.choice import has_primers
+from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.pools.library_contents import look_up_catalogue
+from fastdna.decoder.pools.listing import CATALOGUE
 from fastdna.decoder.scan.driver import scan_sources
-from fastdna.decoder.select import has_primers
-from fastdna.decoder.stored_reads import StoredReads
+from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import PoolSpec
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
+from fastdna.pool.library_primers import CATALOGUE_PRIMERS, PRIMER_LENGTH, PrimerPair
 from fastdna.pool.manifest import Manifest
-from fastdna.pool.primers.design import CATALOGUE_PRIMERS, PRIMER_LENGTH, PrimerPair
 from fastdna.pool.strands import verify_inserts
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.many_pairs import infer_primer_pairs
@@ -81,7 +82,7 @@ def find_members(
 def _infer_pairs(task: tuple[StoredReads, int], resources: Resources) -> list[PrimerPair]:
     reads, insert_length = task
     sample = spread_sample(FilteredReads([reads]), None).reads
-    pairs = infer_primer_pairs(thinned(sample, len(sample), PAIR_SAMPLE_BASES), PRIMER_LENGTH, insert_length)
+    pairs = infer_primer_pairs(even_sample(sample, len(sample), PAIR_SAMPLE_BASES), PRIMER_LENGTH, insert_length)
     return [(pair.left, pair.right) for pair in pairs]
 
 
@@ -141,8 +142,8 @@ def _identify_member(task: _MemberTask, resources: Resources) -> PoolSpec | None
 
 def _from_consensus(identifier: PoolIdentifier, sample: Sample, resources: Resources) -> Manifest | None:
     """The code and the length are known, so reads that fit in memory need none of the general method's guessing."""
-    from fastdna.decoder.clusters import clustering_capacity, trim_for_clustering
     from fastdna.decoder.identify.from_consensus import identify_from_consensus, manifest_from_reconstruction
+    from fastdna.decoder.recovery.clusters import clustering_capacity, trim_for_clustering
     from fastdna.reads.reconstruction.reconstruct import Reconstruction
 
     amplicon, code = identifier.hypotheses[0].amplicon, identifier.hypotheses[0].code

@@ -3,12 +3,12 @@
 import os
 from typing import NamedTuple
 
-from fastdna.decoder.extract import extract_entries
-from fastdna.decoder.inventory import FoundPool
-from fastdna.decoder.library.contents import entry_names
 from fastdna.decoder.library.types import LibraryChoice
-from fastdna.decoder.output import DecodedContent
-from fastdna.decoder.partial import partial_names, write_partial
+from fastdna.decoder.pools.inventory import FoundPool
+from fastdna.decoder.pools.library_contents import entry_names
+from fastdna.decoder.restore.extract import extract_entries
+from fastdna.decoder.restore.output import DecodedContent
+from fastdna.decoder.restore.partial import partial_names, write_partial
 from fastdna.io.atomic import PathLike, is_stream, staged_output
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.report import Report

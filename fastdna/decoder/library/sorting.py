@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastdna.decoder.batches import ReadBatch, ReadOutcome
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
+from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.kernels.jit import Array
 from fastdna.kernels.threads import map_in_order
-from fastdna.pool.primers.design import PrimerPair
+from fastdna.pool.library_primers import PrimerPair
 from fastdna.reads.primers.demultiplex import UNASSIGNED, Demultiplexer
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.scratch import ScratchStore

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from fastdna.content.catalogue import CatalogueEntry
-from fastdna.decoder.inventory import FoundPool, PoolInventory
-from fastdna.decoder.library.listing import CATALOGUE, LibraryListing
+from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.pools.listing import CATALOGUE, LibraryListing
 from fastdna.pool.manifest import Membership
 
 

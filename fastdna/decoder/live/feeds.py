@@ -11,9 +11,9 @@ from time import sleep
 from typing import Protocol
 
 from fastdna.decoder.batches import Batch
+from fastdna.decoder.inputs.sources import FileSource, KeptBatches, OpenedInputs, ReadSource, open_reads, shards_of
 from fastdna.decoder.scan.driver import scan_batches, scan_sources
 from fastdna.decoder.scan.result import ScanResult, count_scanned
-from fastdna.decoder.sources import FileSource, KeptBatches, OpenedInputs, ReadSource, open_reads, shards_of
 from fastdna.decoder.types import PoolSpec
 from fastdna.errors import InputError
 from fastdna.io.prefetch import Prefetcher

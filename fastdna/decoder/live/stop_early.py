@@ -2,17 +2,17 @@
 
 import logging
 
-from fastdna.decoder.diagnosis import forecast_for
 from fastdna.decoder.first_scan import scan_for
 from fastdna.decoder.identify.further import identify
 from fastdna.decoder.identify.methods import IdentifyTask
 from fastdna.decoder.identify.sampling import SAMPLE_READS
 from fastdna.decoder.identify.types import Identified, NotIdentified
-from fastdna.decoder.inventory import FoundPool, PoolInventory
 from fastdna.decoder.live.feeds import Feed, Supply
 from fastdna.decoder.pipeline import find_and_attribute, find_other_pools, recover_chosen, recover_clear_leader, select
+from fastdna.decoder.pools.choice import has_primers
+from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.report.diagnosis import forecast_for
 from fastdna.decoder.result import DecodeResult
-from fastdna.decoder.select import has_primers
 from fastdna.decoder.types import DecodeRequest, PoolSpec
 from fastdna.runtime.executor import Executor
 

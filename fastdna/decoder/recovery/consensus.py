@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastdna.decoder.recovery.bins import BinContext, apply_to_bins, rebin
+from fastdna.decoder.recovery.read_bins import BinContext, apply_to_bins, rebin
 from fastdna.decoder.recovery.types import RecoveryInput, Results
 from fastdna.reads.reconstruction.reconstruct import (
     Reconstruction,

@@ -1,7 +1,8 @@
 """The recovery stages, in the order in which they run. To add one, write its module and give it a line here."""
 
 from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.recovery import assembly, consensus, join, two_edit
+from fastdna.decoder.recovery import assembly, consensus, two_edit
+from fastdna.decoder.recovery import list_decoding as join
 from fastdna.decoder.recovery.types import RecoveryStage
 from fastdna.pool.observations import Evidence
 
@@ -15,7 +16,7 @@ RECOVERY_STAGES = (
     RecoveryStage("consensus", consensus.cluster_reads, *_CONSENSUS, before_selection=True),
     RecoveryStage("wide consensus", consensus.retry_hard_clusters, *_CONSENSUS),
     RecoveryStage("search", two_edit.search_all, *_SEARCH),
-    RecoveryStage("list decoding", join.join_open_clusters, *_CONSENSUS),
+    RecoveryStage("list decoding", join.list_decode_clusters, *_CONSENSUS),
     RecoveryStage("assembly", assembly.assemble_if_short, *_ASSEMBLY),
 )
 """Assembly takes no bins and leaves none, so it must come before the stages that share bins, or after them all."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastdna.decoder.recovery.bins import BinContext, apply_to_bins
+from fastdna.decoder.recovery.read_bins import BinContext, apply_to_bins
 from fastdna.decoder.recovery.types import RecoveryInput, Results
 from fastdna.reads.reconstruction.reconstruct import SHORT_TRIAL, Reconstruction, RecoveredStrands, search_reads
 from fastdna.runtime.executor import Executor

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.pool_strands import PoolStrands
-from fastdna.decoder.stored_reads import StoredReads
+from fastdna.decoder.store.pool_strands import PoolStrands
+from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.pool.observations import Evidence
@@ -17,9 +17,9 @@ from fastdna.runtime.executor import Executor
 from fastdna.runtime.scratch import Spillable
 
 if TYPE_CHECKING:  # a clean run does not pay for importing these
-    from fastdna.decoder.clusters import ReadClusters
-    from fastdna.decoder.examples import ReadExamples
-    from fastdna.decoder.recovery.bins import ReadBin
+    from fastdna.decoder.recovery.clusters import ReadClusters
+    from fastdna.decoder.recovery.read_bins import ReadBin
+    from fastdna.decoder.recovery.training_reads import TrainingReads
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class RecoveryInput:
     """The same reads trimmed, with the clusters and searches of the stages before, if any of those needed them."""
     clusters: "Spillable[ReadClusters] | None" = None
     """The clusters that identification made, if it needed any."""
-    examples: "Sequence[ReadExamples]" = ()
+    examples: "Sequence[TrainingReads]" = ()
     """A sample of the reads that the stages before have verified."""
 
 
@@ -49,7 +49,7 @@ class RecoveryResult:
     """The reads that are now accounted for. Later stages do not get them."""
     tally: Array = field(default_factory=lambda: np.zeros(len(ReadOutcome), np.int64))
     """Those reads by the outcome that they had until now, as `ReadBatch.tally` counts them."""
-    examples: "ReadExamples | None" = None
+    examples: "TrainingReads | None" = None
     """A sample of those reads, trimmed and with their strands, if they are whole ones."""
     fragment_lengths: Array | None = None
     """How many of the undecoded reads have each length up to the oligo's, if they are mostly fragments."""

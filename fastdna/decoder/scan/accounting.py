@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
 from fastdna.decoder.batches import ReadOutcome
 from fastdna.kernels.jit import Array, Bytes, step
 from fastdna.pool.observations import Evidence, one_read_of

@@ -17,28 +17,29 @@ from typing import Any
 import numpy as np
 
 from fastdna.decoder.batches import Batch
+from fastdna.decoder.inputs.sources import FileSource, ReadSource, shards_of
 from fastdna.decoder.scan.driver import ScanTask, scan_batches
 from fastdna.decoder.scan.input_digest import ReadsDigest
 from fastdna.decoder.scan.result import ScanResult
-from fastdna.decoder.sources import FileSource, ReadSource, shards_of
-from fastdna.decoder.spill import Partitions, StrandSegment
-from fastdna.decoder.stored_reads import ReadSegment
+from fastdna.decoder.store.reads import ReadSegment
+from fastdna.decoder.store.strands import Partitions
 from fastdna.decoder.types import PoolSpec
 from fastdna.errors import FastDNAError
 from fastdna.io.atomic import PathLike, atomic_output, remove_folder
+from fastdna.io.remote.storage import Location, Url, locate, read_range
+from fastdna.io.remote.urls import is_url, shown
 from fastdna.io.source import Source
-from fastdna.io.storage import Location, Url, locate, read_range
-from fastdna.io.urls import is_url, shown
 from fastdna.pool.manifest import parse_manifest
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.runtime.executor import Executor, Resources
+from fastdna.runtime.partitioned import Partitioned
 from fastdna.runtime.scratch import Blob, scratch_errors
 from fastdna.runtime.system import try_lock
 from fastdna.version import __version__
 
 _FOLDER_PREFIX = "fastdna-share-"
 _RECORD = "done.json"
-_LAYOUT = 3
+_LAYOUT = 4
 """Raise this when the record or a segment changes, so that older checkpoints are not misread."""
 _PLAIN_FIELDS = ("pairs", "merged_pairs", "damage", "is_cut_short", "reads_by_input")
 _CHUNK_BYTES = 1 << 20
@@ -223,9 +224,9 @@ def _scan_result(record: dict[str, Any], folder: Location) -> ScanResult:
     scan.undecoded = [ReadSegment(Blob(folder / name, nbytes), rows) for name, nbytes, _, rows in record["undecoded"]]
     if pool := record["pool"]:
         manifest = parse_manifest(bytes.fromhex(pool["manifest"]))
-        shape = len(Partitions(manifest)), manifest.sealer.record_words
+        partitions = len(Partitions(manifest))
         scan.pool = PoolSpec(manifest, Amplicon(**pool["amplicon"]))
-        scan.strands = [StrandSegment(Blob(folder / name, nbytes), *shape) for name, nbytes, _ in record["strands"]]
+        scan.strands = [Partitioned(Blob(folder / name, nbytes), partitions) for name, nbytes, _ in record["strands"]]
     return scan
 
 

@@ -2,25 +2,25 @@
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fastdna.decoder.batches import Batch, ReadBatch
+from fastdna.decoder.inputs.sources import SHARD_BYTES, FileSource, ReadSource, shards_of
 from fastdna.decoder.scan.accounting import DecodedReads
 from fastdna.decoder.scan.part import SharedByParts, scan_part
 from fastdna.decoder.scan.result import ScanResult
 from fastdna.decoder.scan.scanner import Scanners
 from fastdna.decoder.scan.thorough import decode_batch
-from fastdna.decoder.sources import SHARD_BYTES, FileSource, ReadSource, shards_of
-from fastdna.decoder.spill import StrandStore
-from fastdna.decoder.stored_reads import ReadStore, StoredReads
+from fastdna.decoder.store.reads import ReadStore, StoredReads
+from fastdna.decoder.store.repeats import BYTES_PER_STRAND, RepeatCounts
+from fastdna.decoder.store.strands import StrandStore, updated
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
-from fastdna.kernels.threads import map_in_order
-from fastdna.pool.repeats import BYTES_PER_STRAND, RepeatCounts
+from fastdna.kernels.threads import map_in_order, side_by_side
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.scratch import ScratchStore
-from fastdna.runtime.side_by_side import side_by_side
 
 _BATCHES_PER_THREAD = 6  # the memory of two in flight, and of the candidates of one
 _WAITING_BYTES = 24 << 20  # in each part, the strands and reads that have yet to fill a segment
@@ -60,7 +60,10 @@ def scan(task: ScanTask, resources: Resources) -> ScanResult:
     results, shared = [ScanResult.empty(task.pool) for _ in parts], SharedByParts(task.pool, resources, counted)
 
     def scan_one(part: list[ReadSource], result: ScanResult) -> Generator[int, None, None]:
-        part = [one.one_of(at_once, resources.plan.read_batch) if isinstance(one, FileSource) else one for one in part]
+        part = [
+            one.with_resource_share(at_once, resources.plan.read_batch) if isinstance(one, FileSource) else one
+            for one in part
+        ]
         chunks = (chunk for one in part for chunk in (one.chunks() if isinstance(one, FileSource) else one.batches()))
         yield from scan_part(result, chunks, shared, -(-threads // at_once))
         result.add_logs(part)
@@ -71,8 +74,10 @@ def scan(task: ScanTask, resources: Resources) -> ScanResult:
     for result in results:
         whole.add(result)
     if repeats := shared.scanners.repeats:
-        updates = map_in_order(lambda one: one.updated(repeats.add_support, shared.strands), whole.strands, threads)
-        whole.strands = list(updates)
+        update = partial(
+            updated, words=manifest.sealer.record_words, change=repeats.add_support, scratch=shared.strands
+        )
+        whole.strands = list(map_in_order(update, whole.strands, threads))
     return whole
 
 

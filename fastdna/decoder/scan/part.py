@@ -5,17 +5,17 @@ from contextlib import closing
 from functools import partial
 
 from fastdna.decoder.batches import Batch, ReadBatch
-from fastdna.decoder.deliveries.long_reads import in_windows
-from fastdna.decoder.deliveries.reading import Chunk
+from fastdna.decoder.inputs.long_reads import in_windows
+from fastdna.decoder.inputs.reading import Chunk
 from fastdna.decoder.scan.result import ScanResult
 from fastdna.decoder.scan.scanner import Scanners
 from fastdna.decoder.scan.thorough import decode_thoroughly
 from fastdna.decoder.scan.thorough_queue import ThoroughQueue
-from fastdna.decoder.spill import StrandStore
-from fastdna.decoder.stored_reads import ReadStore
+from fastdna.decoder.store.reads import ReadStore
+from fastdna.decoder.store.repeats import BYTES_PER_STRAND, RepeatCounts
+from fastdna.decoder.store.strands import StrandStore
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.threads import SharedWork
-from fastdna.pool.repeats import BYTES_PER_STRAND, RepeatCounts
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.scratch import ScratchStore
 

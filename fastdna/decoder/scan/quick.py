@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
 from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, Counts, account_for
 from fastdna.decoder.scan.unsettled import UnsettledReads, has_room, keep_unsettled
 from fastdna.io.text.lines import PADDING

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from fastdna.decoder.inputs.sources import ReadSource, log_of
 from fastdna.decoder.scan.accounting import DecodedReads
-from fastdna.decoder.sources import ReadSource, log_of
-from fastdna.decoder.spill import StrandSegment, StrandStore
-from fastdna.decoder.stored_reads import ReadSegment
+from fastdna.decoder.store.reads import ReadSegment
+from fastdna.decoder.store.strands import StrandStore
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
+from fastdna.runtime.partitioned import Partitioned
 
 
 @dataclass
@@ -20,7 +21,7 @@ class ScanResult:
     """The reads by outcome."""
     edits: Array
     """The corrected edits, by kind and position in the insert."""
-    strands: list[StrandSegment] = field(default_factory=list)
+    strands: list[Partitioned] = field(default_factory=list)
     undecoded: list[ReadSegment] = field(default_factory=list)
     pairs: int = 0
     merged_pairs: int = 0

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
-from fastdna.decoder.deliveries.reading import Chunk, UnparsedMates
+from fastdna.decoder.inputs.reading import Chunk, UnparsedMates
 from fastdna.decoder.scan import quick
 from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, DecodedReads
 from fastdna.decoder.scan.quick import GROUP_READS, GroupBuffers, Steps, TextBuffers
 from fastdna.decoder.scan.quick_pairs import PairBuffers, scan_paired_text
 from fastdna.decoder.scan.unsettled import UnsettledReads, has_room
+from fastdna.decoder.store.repeats import RepeatCounts, count_repeats
 from fastdna.decoder.types import PoolSpec
 from fastdna.io.text.chunks import UnparsedText
 from fastdna.io.text.lines import PADDING
@@ -20,7 +21,6 @@ from fastdna.io.text.parsers import QUALITY, SEQUENCE_PARSERS
 from fastdna.kernels.calls import bind
 from fastdna.kernels.file_reads import open_file
 from fastdna.kernels.jit import Array, frozen
-from fastdna.pool.repeats import RepeatCounts, count_repeats
 from fastdna.pool.seal import StrandRecords, unseal_rows
 from fastdna.reads.primers.match import compile_flanks
 from fastdna.reads.primers.trim import copy_likeliest, longest_likely_insert, max_unoriented_length, min_chimera_length

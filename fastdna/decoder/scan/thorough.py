@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from fastdna.codes.base import Status
+from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch, ReadBatch, ReadOutcome, ReadPairBatch
 from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, Counts, DecodedReads, account_for
 from fastdna.decoder.scan.scanner import Scanners
@@ -13,8 +13,7 @@ from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts
-from fastdna.reads.ambiguous import fill_erasures
-from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES, solve_erasures
+from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES, enumerate_fillings, solve_fillings
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import overlaps_by_primers
 from fastdna.reads.primers.amplicon import Inserts
@@ -118,17 +117,17 @@ class _BatchDecoder:
             with self._timings.stage("find inserts", "reads", len(batch)):
                 inserts = find_inserts(batch.reads, self._pool.amplicon, thorough=True)
             self._attempt(inserts, batch, filled=False)
-            for fill in (partial(fill_erasures, limit=_MAX_FILLINGS), self._solve_erasures):
+            for fill in (partial(enumerate_fillings, limit=_MAX_FILLINGS), self._solve_fillings):
                 failing = np.flatnonzero(batch.outcomes[inserts.read] <= ReadOutcome.UNSETTLED.value)
                 filled = fill(inserts.sequences[failing])
                 self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), batch, filled=True)
         return np.flatnonzero(batch.outcomes < MIN_DECODED_OUTCOME)
 
-    def _solve_erasures(self, inserts: Sequences) -> Inserts:
+    def _solve_fillings(self, inserts: Sequences) -> Inserts:
         """An insert that is one base short has been tried already, as a deletion."""
         layout = self._pool.manifest.layout
         limit = min(max(2 ** (layout.check_bits - _SEAL_BITS_KEPT), 4), MAX_CODEWORDS)
-        return solve_erasures(inserts, layout.code, limit, min_cropped=2)
+        return solve_fillings(inserts, layout.code, limit, min_cropped=2)
 
     def _attempt(self, inserts: Inserts, batch: ReadBatch, filled: bool) -> None:
         """Verify candidates, and raise each read's outcome to what they show. `filled` ones judge no failure."""

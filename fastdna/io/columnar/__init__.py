@@ -1,1 +1,1 @@
-"""Tables: Parquet, Arrow and CSV."""
+"""Tables: Parquet, Arrow and Excel."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fastdna.io.remote.storage import read_at
 from fastdna.io.source import MalformedInputError
-from fastdna.io.storage import read_at
 
 MAX_UNIT_BYTES = 256 << 20
 _MAX_COMPRESSION_RATIO = 32  # reads shrink about fourfold

@@ -6,8 +6,9 @@ import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, ZERO
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine
+from fastdna.kernels.kmers import KMER_SHIFT, find, roll, signed, slots_for
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.assembly.graph import KMER_SHIFT, MAX_K, find, slots_for
+from fastdna.reads.assembly.graph import MAX_K
 from fastdna.reads.assembly.pieces import (
     GROUP_SHIFT,
     PIECE_BASES,
@@ -17,8 +18,6 @@ from fastdna.reads.assembly.pieces import (
     kmer_size,
     length_of,
     lengths_of,
-    roll,
-    signed,
     write_piece,
 )
 

@@ -5,34 +5,16 @@ top: that k-mer; the bases seen after its reverse complement (4 bits) and after 
 used it (1 bit); and its count (11 bits). An empty slot is 0.
 """
 
-import numpy as np
-
-from fastdna.kernels.alphabet import BASE_NUMBERS, ZERO
+from fastdna.kernels.alphabet import BASE_NUMBERS, LETTERS, ZERO
 from fastdna.kernels.jit import Array, Bytes, routine, step
-from fastdna.reads.assembly.pieces import LETTERS, Pieces, base_at, length_of, roll, signed
+from fastdna.kernels.kmers import KMER_SHIFT, find, roll, signed
+from fastdna.reads.assembly.pieces import Pieces, base_at, length_of
 
 MAX_K = 21
-KMER_SHIFT = 20
 _EDGE_SHIFT = 12
 VISITED = 1 << 11
 MAX_COUNT = VISITED - 1
 _REJOIN = 3  # bases on which a branch must agree with a path again, to be a substitution and not a tail
-
-
-@step
-def slots_for(kmers: int) -> int:
-    """Enough that the table is at most two thirds full."""
-    return kmers + kmers // 2 + 1
-
-
-@step
-def find(table: Array, kmer: int) -> int:
-    """The slot that holds this k-mer above KMER_SHIFT, or the empty slot where it belongs."""
-    hashed = np.uint64(kmer) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)
-    slot = signed(hashed * np.uint64(len(table)) >> np.uint64(32))
-    while table[slot] != 0 and table[slot] >> KMER_SHIFT != kmer:
-        slot = slot + 1 if slot + 1 < len(table) else 0
-    return slot
 
 
 @step

@@ -11,13 +11,13 @@ import numpy as np
 from fastdna.kernels.alphabet import ZERO
 from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, frozen, kernel, step
+from fastdna.kernels.kmers import roll
 from fastdna.reads.assembly.pieces import (
     Pieces,
     base_at,
     kmer_size,
     length_of,
     lengths_of,
-    roll,
     sorted_by_group,
     with_groups,
 )

@@ -10,21 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.kernels.alphabet import ZERO
+from fastdna.kernels.alphabet import LETTERS, ZERO
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
+from fastdna.kernels.kmers import find, roll, slots_for
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.assembly.graph import (
-    MAX_COUNT,
-    MAX_K,
-    build,
-    choose_seed,
-    find,
-    next_bases,
-    polish,
-    slots_for,
-    visit,
-)
-from fastdna.reads.assembly.pieces import LETTERS, Pieces, group_bounds, kmer_size, lengths_of, roll
+from fastdna.reads.assembly.graph import MAX_COUNT, MAX_K, build, choose_seed, next_bases, polish, visit
+from fastdna.reads.assembly.pieces import Pieces, group_bounds, kmer_size, lengths_of
 
 _BIT = 8  # costs are in eighths of a bit
 _LOG2 = frozen(np.round(_BIT * np.log2(np.maximum(1, np.arange(4 * MAX_COUNT + 1)))), np.int64)

@@ -1,10 +1,9 @@
 """The form in which assembly holds reads: *pieces* of at most 160 bases, at two bits per base, in rows of one width."""
 
-from typing import Any
-
 import numpy as np
 
 from fastdna.kernels.jit import Array, Bytes, frozen, routine, step
+from fastdna.kernels.kmers import signed
 
 Pieces = Array
 """int64[pieces, ROW_WORDS]. Word 0 holds the length (8 bits) and above it the group. The bases follow, 32 per word,
@@ -16,9 +15,6 @@ MIN_PIECE = 20
 """Fewer bases than this could hardly be placed on a strand."""
 
 GROUP_SHIFT = 8
-LETTERS = frozen(np.frombuffer(b"ACGT", np.uint8))
-signed: Any = np.int64
-"""Widens a number in a kernel, where `int` would leave it unsigned."""
 
 
 def lengths_of(pieces: Pieces) -> Array:
@@ -68,12 +64,6 @@ def write_piece(pieces: Pieces, row: int, group: int, tag: int, bases: Bytes) ->
         for i in range(32 * word, min(32 * word + 32, len(bases))):
             packed |= signed(bases[i]) << 2 * (i & 31)
         pieces[row, 1 + word] = packed
-
-
-@step
-def roll(forward: int, reverse: int, base: int, k: int) -> tuple[int, int]:
-    """The k-mer after one more base, and its reverse complement. A k-mer's first base is its most significant."""
-    return (forward << 2 | base) & (1 << 2 * k) - 1, reverse >> 2 | (base ^ 3) << 2 * (k - 1)
 
 
 @step

@@ -8,9 +8,8 @@ import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, ZERO
 from fastdna.kernels.jit import Array, Bytes, kernel
+from fastdna.kernels.kmers import KMER_SHIFT, find, roll, signed, slots_for
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.assembly.graph import KMER_SHIFT, find, slots_for
-from fastdna.reads.assembly.pieces import signed
 
 _K = 20
 _MAX_READS = (1 << KMER_SHIFT) - 1
@@ -34,12 +33,12 @@ def _place_centres(data: Bytes, starts: Array, lengths: Array, table: Array, ver
     for row in range(len(starts)):
         kmer = ZERO
         for i in range(_K):
-            kmer = kmer << 2 | signed(BASE_NUMBERS[data[starts[row] + (lengths[row] - _K) // 2 + i]] & 3)
+            kmer, _ = roll(kmer, ZERO, signed(BASE_NUMBERS[data[starts[row] + (lengths[row] - _K) // 2 + i]] & 3), _K)
         table[find(table, kmer)] = kmer << KMER_SHIFT | row + 1
     for row in range(len(starts)):
         kmer = ZERO
         for i in range(lengths[row]):
-            kmer = (kmer << 2 | signed(BASE_NUMBERS[data[starts[row] + i]] & 3)) & (1 << 2 * _K) - 1
+            kmer, _ = roll(kmer, ZERO, signed(BASE_NUMBERS[data[starts[row] + i]] & 3), _K)
             owner = (table[find(table, kmer)] & _MAX_READS) - 1
             shift = abs(i + 1 - _K - (lengths[row] - _K) // 2)
             if i + 1 >= _K and owner >= 0 and (shift or lengths[row] != lengths[owner]):

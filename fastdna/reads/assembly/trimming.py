@@ -8,19 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdna.kernels.adapters import READ_THROUGH, READ_THROUGH_LENGTH
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE, ZERO
 from fastdna.kernels.intrinsics import popcount
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
+from fastdna.kernels.kmers import kmer_of, roll, signed
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.assembly.pieces import (
-    MIN_PIECE,
-    PIECE_BASES,
-    ROW_WORDS,
-    Pieces,
-    roll,
-    signed,
-    write_piece,
-)
+from fastdna.reads.assembly.pieces import MIN_PIECE, PIECE_BASES, ROW_WORDS, Pieces, write_piece
 
 _K = 12
 _COMMON_FOLD = 16  # times the count of a typical 12-mer; the strands of a pool are seldom so uneven
@@ -29,10 +23,7 @@ _MIN_COMMON_RUN = 16  # bases; inside a read, shorter runs of common 12-mers ari
 _KEPT_MARGIN = 6  # a 12-mer stays common while up to 5 of its bases lie in the insert, so a run's ends are kept
 _OVERLAP = 40  # of the pieces of a long read
 
-_ADAPTER_LENGTH = 13
-_TRUSEQ, _NEXTERA = (
-    int(adapter.translate(str.maketrans("ACGT", "0123")), 4) for adapter in ("AGATCGGAAGAGC", "CTGTCTCTTATAC")
-)
+_TRUSEQ, _NEXTERA = map(kmer_of, READ_THROUGH)
 _MAX_READ_THROUGH = 300  # Illumina's longest read; in a longer one, more strands may follow an adapter
 _LOW_BITS = 0x5555555555555555
 
@@ -57,7 +48,7 @@ def common_kmers(sample: Sequences) -> Array:
     return distinct[counts >= max(_COMMON_FOLD * typical, _COMMON_SHARE * len(kmers))]
 
 
-def trim(reads: Sequences, common: Array, tags: Array | None = None) -> Trimmed:
+def split_into_pieces(reads: Sequences, common: Array, tags: Array | None = None) -> Trimmed:
     """Cut the reads at adapters, at runs of `common` 12-mers and at letters that are no base."""
     bitmap = np.zeros(4**_K // 8, np.uint8)
     np.bitwise_or.at(bitmap, common >> 3, (1 << (common & 7)).astype(np.uint8))
@@ -78,9 +69,9 @@ def _mismatches(kmer: int, other: int) -> int:
 def _before_adapter(read: Bytes) -> int:
     kmer = ZERO
     for i in range(max(0, len(read) - _MAX_READ_THROUGH), len(read)):
-        kmer = (kmer << 2 | BASE_NUMBERS[read[i]] & 3) & (1 << 2 * _ADAPTER_LENGTH) - 1
+        kmer, _ = roll(kmer, ZERO, signed(BASE_NUMBERS[read[i]] & 3), READ_THROUGH_LENGTH)
         if min(_mismatches(kmer, _TRUSEQ), _mismatches(kmer, _NEXTERA)) <= 1:
-            return max(0, i + 1 - _ADAPTER_LENGTH)
+            return max(0, i + 1 - READ_THROUGH_LENGTH)
     return len(read)
 
 

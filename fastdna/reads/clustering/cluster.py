@@ -7,18 +7,21 @@ so it attracts reads that are too far from every other read.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fastdna.hmm.consensus import BeamSettings, consensus_candidates
+from fastdna.hmm.members import Members
+from fastdna.hmm.model import ReadModel
+from fastdna.hmm.training import retrained
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.reads.clustering.edit_distance import Packed
 from fastdna.reads.clustering.neighbours import OrientedUnionFind, radius_for, slices
 from fastdna.reads.clustering.orientation import reverse_lead
-from fastdna.reads.reconstruction.beam_search import BeamSettings, Members, likeliest_strands
-from fastdna.reads.reconstruction.error_model import ErrorModel
 
 BEAM_4 = BeamSettings(width=4, margin=8.0, reads=16, candidates=4)
 BEAM_8 = BeamSettings(width=8, margin=12.0, reads=40, candidates=16)
@@ -30,7 +33,8 @@ MIN_CONSENSUS_READS = 3
 OPEN = -1
 _TASK_BASES = 1 << 16  # of the clusters in one task
 _SAMPLED_BASES = 100_000  # that error rates are learnt from
-_MAX_REFITS = 6
+_GROWTH_TO_RELEARN = 1.2  # of the clusters that they were last learnt from
+_SETTLED = 0.1  # the share by which they may still move
 
 
 class _Phase(NamedTuple):
@@ -70,7 +74,7 @@ class Clustering:
     """OPEN, or the caller's number for a cluster that is verified: it still attracts reads, but keeps its consensus."""
     length: int | None
     radius: float | None
-    model: ErrorModel
+    model: ReadModel
     phase: int = 0
     sampled: float = 0
     """The mean size of the clusters that the model was learnt from."""
@@ -80,7 +84,7 @@ class Clustering:
         """Every read alone."""
         count = len(reads)
         clusters = reads.without_qualities(), np.zeros(count, np.int64), np.full(count, OPEN)
-        return cls(reads, np.arange(count), np.zeros(count, bool), *clusters, length, radius, ErrorModel.first_guess())
+        return cls(reads, np.arange(count), np.zeros(count, bool), *clusters, length, radius, ReadModel.independent())
 
     def continue_from(self, earlier: "Clustering", matches: Array) -> None:
         """Start from the clusters of `earlier`. `matches` gives each read's row there, or -1 if it has none."""
@@ -151,21 +155,17 @@ class Clustering:
         shortens them further. In that case each fit starts afresh, with a wide beam.
         """
         beam = (BEAM_4 if self.length else BEAM_16)._replace(candidates=1)
-        sample = members.of(
-            np.argsort(-members.sizes, kind="stable")[: np.count_nonzero(members.sizes >= MIN_CONSENSUS_READS)]
-        )
-        sample = sample.at_most(beam.reads)
-        bases = np.cumsum(sample.sizes * self.reads.lengths[sample.rows[sample.firsts]])
-        sample = sample.of(np.arange(len(bases))[: 1 + np.searchsorted(bases, _SAMPLED_BASES)])
-        if not len(sample.sizes) or sample.sizes.mean() <= 1.2 * self.sampled:
+        sample = members.of(members.sizes >= MIN_CONSENSUS_READS).largest(self.reads, np.inf).at_most(beam.reads)
+        sample = sample.largest(self.reads, _SAMPLED_BASES)
+        if not len(sample.sizes) or sample.sizes.mean() <= _GROWTH_TO_RELEARN * self.sampled:
             return
-        self.sampled, self.model = sample.sizes.mean(), self.model if self.length else ErrorModel.first_guess()
-        places, clusters = sample.places()
-        for _ in range(_MAX_REFITS):
-            before, strands = self.model.rates, self.candidates(sample, beam)
-            self.model = self.model.refitted(self.reads[sample.rows[places]], sample.flipped[places], strands[clusters])
-            if np.abs(np.subtract(self.model.rates, before)).sum() < 0.1 * sum(before):
-                break
+
+        def drafts(some: Members, model: ReadModel) -> Sequences:
+            return consensus_candidates(self.reads, some, self.length, model, beam)
+
+        start = self.model if self.length else ReadModel.independent()
+        learn = partial(ReadModel.learnt, both_ways=False, rounds=1, features=1)  # the search uses only the qualities
+        self.sampled, self.model = sample.sizes.mean(), retrained(start, self.reads, sample, drafts, learn, _SETTLED)
 
     def tasks(self, clusters: Array, beam: BeamSettings) -> Iterator[Array]:
         """The clusters, in batches worth a thread."""
@@ -206,7 +206,7 @@ class Clustering:
         self.add(self.reads[strays], np.full(len(strays), OPEN))
 
     def candidates(self, members: Members, beam: BeamSettings) -> Sequences:
-        return likeliest_strands(self.reads, members, self.length, self.model, beam)
+        return consensus_candidates(self.reads, members, self.length, self.model, beam)
 
     def update_consensus(self, clusters: Array, beam: BeamSettings, threads: int | None) -> None:
         members, beam = self.members(), beam._replace(candidates=1)

@@ -11,6 +11,7 @@ import numpy as np
 from fastdna.kernels.floats import LANES, load, store
 from fastdna.kernels.intrinsics import equal_mask, load_clipped, popcount, reverse_bits
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
+from fastdna.kernels.myers import differences
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.vectors import Vector
 
@@ -130,8 +131,7 @@ def _advance(tile: Array) -> None:
     plus, minus, score = load(tile, _PLUS * LANES), load(tile, _MINUS * LANES), load(tile, _SCORE * LANES)
     for column in range(WORD):
         equal = ~(_unequal(tile, 0, column) | _unequal(tile, 1, column))
-        same = (((equal & plus) + plus) ^ plus) | equal | minus  # D0: the diagonal difference is 0
-        more, less = minus | ~(same | plus), same & plus  # HP and HN: the horizontal difference is +1 or -1
+        same, more, less = differences(equal, plus, minus)
         plus, minus = less | ~(same >> 1 | more), same >> 1 & more
         score += ~same & 1
     store(tile, _PLUS * LANES, plus)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fastdna.kernels.alphabet import BASES_OF
 from fastdna.kernels.jit import Array
+from fastdna.kernels.myers import least_distances
 from fastdna.kernels.sequences import Sequences, reverse_complement
 
 _MIN_PRIMER_OVERLAP = 10
@@ -55,15 +56,5 @@ def primers_agree(primer: str, found: str) -> bool:
         if len(pairs) >= needed and mismatches <= _MAX_PRIMER_MISMATCHES * len(pairs):
             return True
     shorter, longer = sorted((primer, found), key=len)
-    return len(shorter) >= needed and _edits_within(shorter, longer) <= _MAX_PRIMER_MISMATCHES * len(shorter)
-
-
-def _edits_within(pattern: str, text: str) -> int:
-    """The edit distance to the closest stretch of the text. A primer inferred from noisy reads may have an indel."""
-    above = [0] * (len(text) + 1)
-    for count, letter in enumerate(pattern, 1):
-        row = [count]
-        for place, other in enumerate(text):
-            row.append(min(above[place] + (letter != other), above[place + 1] + 1, row[-1] + 1))
-        above = row
-    return min(above)
+    [edits] = least_distances(Sequences.from_strings([longer]), shorter)  # one from noisy reads may have an indel
+    return len(shorter) >= needed and bool(edits <= _MAX_PRIMER_MISMATCHES * len(shorter))

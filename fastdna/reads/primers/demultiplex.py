@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
-from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
+from fastdna.kernels.kmers import kmer_of
+from fastdna.kernels.myers import least_distance, pattern_of
 from fastdna.kernels.sequences import Sequences, reverse_complement
 
 UNASSIGNED = -1
@@ -25,38 +27,33 @@ class Demultiplexer:
         # Candidate 2p is pair p in a forward read, and 2p + 1 the same in a read of the opposite strand.
         inner = [(left[-_MAX_PRIMER_LENGTH:], right[:_MAX_PRIMER_LENGTH]) for left, right in pairs]
         candidates = [strands for pair in inner for strands in (pair, tuple(map(reverse_complement, pair)))]
-        seeds = [(kmer, number) for number, both in enumerate(candidates) for one in both for kmer in _kmers(one)]
+        seeds = [
+            (kmer_of(one[i : i + _K]), number)
+            for number, both in enumerate(candidates)
+            for one in both
+            for i in range(len(one) - _K + 1)
+        ]
         table = np.array(sorted(seeds), np.int32).reshape(-1, 2)
         self._starts = frozen(np.searchsorted(table[:, 0], np.arange(4**_K + 1)), np.int32)
         self._owners = frozen(table[:, 1])
         self._patterns = frozen(
-            np.array([_pattern(one) for both in candidates for one in both], np.int64).reshape(-1, 6)
+            np.array([pattern_of(one) for both in candidates for one in both], np.int64).reshape(-1, 6)
         )
 
     def assign(self, reads: Sequences) -> Array:
         """For each read, the number of its pair, or UNASSIGNED."""
         assigned, (votes, voted) = np.empty(len(reads), np.int64), np.zeros((2, len(self._patterns) // 2), np.int64)
         index = self._starts, self._owners
-        _assign(reads.data, reads.starts, reads.lengths, BASE_NUMBERS, index, self._patterns, votes, voted, assigned)
+        _assign(reads.data, reads.starts, reads.lengths, index, self._patterns, votes, voted, assigned)
         return assigned
 
 
-def _kmers(primer: str) -> list[int]:
-    digits = primer.translate(str.maketrans("ACGT", "0123"))
-    return [int(digits[i : i + _K], 4) for i in range(len(primer) - _K + 1)]
-
-
-def _pattern(primer: str) -> list[int]:
-    """Where the primer has A, C, G and T, and no base at all; then its length."""
-    return [*(sum((base == letter) << i for i, base in enumerate(primer)) for letter in "ACGT"), 0, len(primer)]
-
-
 @step
-def _vote(read: Bytes, numbers: Bytes, index: tuple[Array, Array], votes: Array, voted: Array) -> tuple[int, int]:
+def _vote(read: Bytes, index: tuple[Array, Array], votes: Array, voted: Array) -> tuple[int, int]:
     """The candidate with the most votes, and their number. `votes` is left as zeros."""
     (starts, owners), kmer, valid, count = index, 0, 0, 0
     for letter in read:
-        base = numbers[letter]
+        base = BASE_NUMBERS[letter]
         kmer, valid = (kmer << 2 | base & 3) & (4**_K - 1), 0 if base == NO_BASE else valid + 1
         if valid >= _K:
             for place in range(starts[np.uint64(kmer)], starts[np.uint64(kmer + 1)]):
@@ -72,27 +69,11 @@ def _vote(read: Bytes, numbers: Bytes, index: tuple[Array, Array], votes: Array,
     return winner, most
 
 
-@routine
-def _least_distance(read: Bytes, numbers: Bytes, pattern: Array) -> int:
-    """From the primer to any stretch of the read, by Myers's algorithm as in `pool.lookalikes`."""
-    plus, minus, distance = -1, 0, pattern[5]
-    least, last = distance, max(distance - 1, 0)
-    for letter in read:
-        equal = pattern[numbers[letter]]
-        diagonal_zero = ((equal & plus) + plus ^ plus) | equal | minus
-        row_plus, row_minus = minus | ~(diagonal_zero | plus), plus & diagonal_zero
-        distance += (row_plus >> last & 1) - (row_minus >> last & 1)
-        least = min(least, distance)
-        plus, minus = row_minus << 1 | ~(diagonal_zero | row_plus << 1), row_plus << 1 & diagonal_zero
-    return least
-
-
 @kernel
 def _assign(
     data: Bytes,
     starts: Array,
     lengths: Array,
-    numbers: Bytes,
     index: tuple[Array, Array],
     patterns: Array,
     votes: Array,
@@ -101,10 +82,10 @@ def _assign(
 ) -> None:
     for row in range(len(starts)):
         read = data[starts[row] : starts[row] + lengths[row]]
-        winner, most = _vote(read, numbers, index, votes, voted)
+        winner, most = _vote(read, index, votes, voted)
         is_confirmed = most >= _CERTAIN_VOTES
         if most and not is_confirmed:
-            left = _least_distance(read, numbers, patterns[2 * winner])
-            right = _least_distance(read, numbers, patterns[2 * winner + 1])
+            left = least_distance(read, patterns[2 * winner])
+            right = least_distance(read, patterns[2 * winner + 1])
             is_confirmed = min(left, right) <= _MAX_EDITS_IN_ONE or left + right <= _MAX_EDITS_IN_BOTH
         assigned[row] = winner >> 1 if is_confirmed else UNASSIGNED

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastdna.kernels.adapters import READ_THROUGH
 from fastdna.kernels.alphabet import BASES_OF
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences, reverse_complement
@@ -23,7 +24,6 @@ _MAX_AMPLICONS = 48  # the caller tries every code on each, so this bounds the t
 _MIN_INSERT_LENGTH = 12
 _TAG_LENGTHS = (8, 6, 10, 12, 4, 5, 7, 9, 11, 16, 14, 15, 13, 3, 2)
 _QUICK_SAMPLE_BASES, _FULL_SAMPLE_BASES = 300_000, 3_000_000  # the second, if the first leaves the length in doubt
-_ADAPTER = "AGATCGGAAGAGC"  # Illumina's, which reads run into
 
 # The support that an amplicon needs, as a share of the sample. Primers that the user gave need less than guessed ones.
 _MIN_HINTED_SHARE, _MIN_GUESSED_SHARE = 0.002, 0.005
@@ -134,7 +134,7 @@ def _flanked_guesses(spectrum: KmerSpectrum, primers: list[str]) -> list[_Guess]
     hinted = [spectrum.anchor_of(text) for primer in primers for text in (primer, reverse_complement(primer))]
     walked = spectrum.anchors()
     # A walk circles in poly-G, and passes the adapter's edge if only one orientation has a primer before it.
-    for tail in (_ADAPTER, "G" * K):
+    for tail in (*READ_THROUGH, "G" * K):
         known = spectrum.anchor_of(reverse_complement(tail))
         is_new = known and all(anchor.kmer != known.kmer for anchor in walked)
         if known and is_new and known.weight > _MIN_TAIL_SHARE * spectrum.total:
@@ -195,8 +195,8 @@ def _between(
     if not forward and not first.text:
         left, right = reverse_complement(right), reverse_complement(left)
         beyond = reverse_complement(beyond[1]), reverse_complement(beyond[0])
-    right = right.partition(_ADAPTER)[0] or right
-    left = left.rpartition(reverse_complement(_ADAPTER))[2] or left
+    for adapter in READ_THROUGH:
+        right, left = right.partition(adapter)[0] or right, left.rpartition(reverse_complement(adapter))[2] or left
     support = lengths.support * first.trust * (second.trust if second else 1) / (2 if first is second else 1)
     if second is None and not lengths.sharp:  # junk of any length may follow the insert
         lengths.peaks += lengths.shortest

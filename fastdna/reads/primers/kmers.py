@@ -6,6 +6,8 @@ import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
 from fastdna.kernels.jit import Array
+from fastdna.kernels.kmers import kmers_along
+from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
 
 K = 10
@@ -41,14 +43,14 @@ class KmerSpectrum:
     def __init__(self, sample: Sequences, bases: int) -> None:
         width = int(np.clip(np.quantile(sample.lengths, 0.98), K, _MAX_READ_LENGTH))
         self.reads = min(len(sample), max(bases // width, 32))
-        chosen = sample[np.random.default_rng(0).permutation(len(sample))[: self.reads]]
+        chosen = sample[shuffled(np.arange(len(sample)))[: self.reads]]
         chosen = Sequences(chosen.data, chosen.starts, np.minimum(chosen.lengths, width))
         self.lengths = np.tile(chosen.lengths, 2)
         forward = BASE_NUMBERS[chosen.to_matrix(width)]
         places = chosen.lengths[:, None] - 1 - np.arange(width)
         backward = np.take_along_axis(forward, places, 1)  # places past the start wrap into the padding
         self.bases = np.concatenate([forward, np.where(backward == NO_BASE, NO_BASE, 3 - backward)])
-        self.kmers = _kmers(self.bases)
+        self.kmers = kmers_along(self.bases, K)
 
         # Most of a read is insert, so one of its rarer k-mers tells the copies, even if errors have made a few unique.
         seen = np.bincount(self.kmers.ravel(), minlength=_KMERS + 1)
@@ -77,15 +79,15 @@ class KmerSpectrum:
                     break  # the reads end here
                 if share < _CONSERVED:
                     if self.counts[kmer] >= max(heaviest / 4, self._least) and self._is_own(kmer):
-                        anchors.append(self._opener(kmer, ""))
+                        anchors.append(self._anchor_at(kmer, ""))
                     break
                 kmer = following
         return anchors
 
     def anchor_of(self, text: str) -> FlankAnchor | None:
         """The anchor that ends as `text` does, if any read holds it."""
-        kmers = _kmers(BASE_NUMBERS[np.frombuffer(text.rjust(K, "N").encode(), np.uint8)][None])
-        return self._opener(int(kmers[0, -1]), text) if self.counts[kmers[0, -1]] else None
+        kmers = kmers_along(BASE_NUMBERS[np.frombuffer(text.rjust(K, "N").encode(), np.uint8)], K)
+        return self._anchor_at(int(kmers[-1]), text) if self.counts[kmers[-1]] else None
 
     def closings(self, anchor: FlankAnchor, earliest: Array) -> Array:
         """For each row, where the anchor's reverse complement first begins, from `earliest` on; or -1."""
@@ -155,7 +157,7 @@ class KmerSpectrum:
             earlier = (earlier[:, None] // 4 + np.arange(4) * (_KMERS // 4)).ravel()
         return bool(self.counts[earlier].max() > 8 * self.counts[kmer])
 
-    def _opener(self, kmer: int, text: str) -> FlankAnchor:
+    def _anchor_at(self, kmer: int, text: str) -> FlankAnchor:
         rows, columns = np.divmod(np.flatnonzero(self.kmers.ravel() == kmer), self.kmers.shape[1])
         starts = np.full(len(self.lengths), -1)
         last = (np.diff(rows, append=-1) != 0) | (np.diff(columns, append=0) > _MAX_FLANK_LENGTH)
@@ -169,15 +171,3 @@ class KmerSpectrum:
         if len({kmer >> 2 * place & 3 for place in range(K - 2)}) == 1:  # the edge of a poly-A or poly-G tail
             trust = 0.03
         return FlankAnchor(kmer, text, trust, self.counts[kmer], rows, columns + K, starts)
-
-
-def _kmers(bases: Array) -> Array:
-    """The k-mer that starts at each place of each row. Each step joins two shorter words, up to K = 8 + 2."""
-    two = bases[:, :-1] << 2 | bases[:, 1:]
-    four = two[:, :-2] << 4 | two[:, 2:]
-    eight = four[:, :-4].astype(np.uint16) << 8 | four[:, 4:]
-    kmers = eight[:, :-2].astype(np.int32) << 4 | two[:, 8:]
-    unknown = bases
-    for shift in (1, 2, 4, 2):
-        unknown = unknown[:, :-shift] | unknown[:, shift:]
-    return np.where(unknown >= NO_BASE, np.int32(_NO_KMER), kmers)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
 from fastdna.kernels.jit import Array
+from fastdna.kernels.kmers import bases_of, kmers_along
 from fastdna.kernels.sequences import Sequences, reverse_complement
 
 _MIN_COUNT, _MIN_PAIR_COUNT = 6, 2
@@ -51,14 +52,10 @@ def infer_primer_pairs(reads: Sequences, k: int, insert_length: int | None = Non
 
 def _primer_places(bases: Array, k: int) -> tuple[Array, Array]:
     """Every occurrence of a k-mer that comes before an insert, and where it starts."""
-    size = max(0, len(bases) - k + 1)
-    kmers, gaps = np.zeros(size, np.int64), np.cumsum(np.append(0, bases == NO_BASE))
-    for offset in range(k):
-        kmers <<= 2
-        kmers |= bases[offset : offset + size] & 3
-    places = np.flatnonzero(gaps[k : k + size] == gaps[:size])
+    kmers = kmers_along(bases, k)
+    places = np.flatnonzero(kmers < 4**k)
     _, kinds, counts = np.unique(kmers[places], return_inverse=True, return_counts=True)
-    along = np.zeros(size + 2, np.int64)
+    along = np.zeros(len(kmers) + 2, np.int64)
     along[places + 1] = own = counts[kinds]
     before, after = along[places], along[places + 2]
     drops = (after > 0) & (after <= _DROP * own) & (_DROP * before <= own)
@@ -70,13 +67,9 @@ def _best_matching(pairs: Array, counts: Array, k: int) -> list[InferredPair]:
     """A primer is in one pair only, so chimeras, adapters and k-mers that are a few bases out add none."""
     found, used = [], set[str]()
     for row in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= _MIN_PAIR_COUNT)]:
-        first, second = (_letters(kmer, k) for kmer in pairs[row].tolist())
+        first, second = (bases_of(kmer, k) for kmer in pairs[row].tolist())
         words = {primer[i : i + _SHARED_BASES] for primer in (first, second) for i in range(k - _SHARED_BASES + 1)}
         if used.isdisjoint(words):
             used |= words
             found.append(InferredPair(first, reverse_complement(second), int(counts[row])))
     return found
-
-
-def _letters(kmer: int, k: int) -> str:
-    return "".join("ACGT"[kmer >> 2 * place & 3] for place in reversed(range(k)))

@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from fastdna.kernels.alphabet import ALL_LANES, AS_DNA, BASES_OF, ZERO, as_dna
 from fastdna.kernels.intrinsics import VECTOR_BYTES, equal_mask, load_clipped, load_vector, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, frozen, routine, step
+from fastdna.kernels.myers import next_column
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.kernels.vectors import VectorType, maximum, minimum, top_bits
 
@@ -172,21 +173,16 @@ def _set_row(typing: Any, table: Any, row: Any, vector: Any) -> Any:
 def score_margins(read: Bytes, flanks: Flanks, scores: Array) -> None:
     """Set `scores[margin, lane]` to the evidence that the lane's flank meets the insert there.
 
-    This is Myers's algorithm (J. ACM, 1999), with his names. Closing flanks are read from the far end, so that every
-    match ends at the insert. A first column of zeros lets the read's end cut a flank short at no cost.
+    Closing flanks are read from the far end, so that every match ends at the insert. A first column of zeros lets the
+    read's end cut a flank short at no cost.
     """
     size, sizes = len(read), _row(flanks.table, _SIZES)
-    pv = mv = edits = sizes & 0
+    plus = minus = edits = sizes & 0
     _set_row(scores, 0, edits + EDGE)
     for margin in range(1, size - flanks.length + flanks.slack + 1):
         head, tail = read[np.uint64(margin - 1)], read[np.uint64(size - margin)]
-        eq = _row(flanks.table, head) | _row(flanks.table, 256 + tail)
-        xv = eq | mv
-        xh = (((eq & pv) + pv) ^ pv) | eq
-        ph, mh = mv | ~(xh | pv), pv & xh
-        edits += (ph >> WIDTH - 1) - (mh >> WIDTH - 1)
-        ph, mh = ph << 1, mh << 1
-        pv, mv = mh | ~(xv | ph), ph & xv
+        plus, minus, more, less = next_column(_row(flanks.table, head) | _row(flanks.table, 256 + tail), plus, minus)
+        edits += (more >> WIDTH - 1) - (less >> WIDTH - 1)
         _set_row(scores, margin, maximum(MATCH * minimum(sizes, margin) - EDIT * edits, ABSENT))
 
 

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastdna.hmm.consensus import BeamSettings
+from fastdna.hmm.members import Members
 from fastdna.kernels.jit import Array, Bytes
+from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.reads.clustering.cluster import BEAM_4, BEAM_8, BEAM_32, OPEN, Clustering, ConsensusUpdate
 from fastdna.reads.clustering.neighbours import slices
-from fastdna.reads.reconstruction.beam_search import BeamSettings, Members
 from fastdna.reads.two_edit import MAX_EXCESS, search
 from fastdna.reads.verifier import Verified, Verifier, verify_either_way
 
@@ -120,7 +122,7 @@ def search_reads(
     def attempt(rows: Array) -> tuple[Array, Verified]:
         return rows, search(state.inserts[rows], state.length, verify)
 
-    waiting, credit = _shuffled(np.flatnonzero(state.unsearched & ~state.accounted)), budget.credit
+    waiting, credit = shuffled(np.flatnonzero(state.unsearched & ~state.accounted)), budget.credit
     batches = (waiting[part] for part in slices(len(waiting), _SEARCH_BATCH))
     for rows, passed in map_in_order(attempt, batches, threads):
         state.unsearched[rows], state.accounted[rows[passed.rows]] = False, True
@@ -147,7 +149,7 @@ def retry_with_wider_beams(state: Reconstruction, verify: Verifier, threads: int
     """Work harder on the clusters of two or more reads whose consensus has not been verified."""
     clustering = state.clustering
     for solve, beam in ((_backward, BEAM_8), (_both_directions, BEAM_32)):
-        hard = _shuffled(np.flatnonzero((clustering.tags == OPEN) & (clustering.sizes() >= 2)))
+        hard = shuffled(np.flatnonzero((clustering.tags == OPEN) & (clustering.sizes() >= 2)))
         yield from call_clusters(state, hard, partial(solve, clustering, verify), beam, threads, LAST_RESORT)
 
 
@@ -230,8 +232,3 @@ def _novel(candidates: Sequences, each: int) -> Array:
     matrix = candidates.to_matrix()
     groups = matrix.reshape(len(matrix) // each, each, matrix.shape[1])
     return ~np.tril((groups[:, :, None] == groups[:, None]).all(axis=3), -1).any(axis=2).ravel()
-
-
-def _shuffled(items: Array) -> Array:
-    """In a fixed order in which the first items are a fair sample of all."""
-    return np.random.default_rng(0).permutation(items)

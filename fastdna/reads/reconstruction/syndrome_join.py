@@ -11,6 +11,7 @@ from fastdna.hmm.model import ReadModel
 from fastdna.hmm.search import MAX_READS, Beam, JoinEffort, likeliest_codewords
 from fastdna.hmm.training import oriented
 from fastdna.kernels.jit import Array
+from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.reads.clustering.cluster import OPEN
@@ -64,11 +65,16 @@ class Prior(NamedTuple):
 
 
 def join_clusters(
-    state: Reconstruction, turned: Array, prior: Prior, round: JoinRound, verify: Verifier, threads: int | None
+    state: Reconstruction,
+    reversed_by_trimming: Array,
+    prior: Prior,
+    round: JoinRound,
+    verify: Verifier,
+    threads: int | None,
 ) -> Iterator[tuple[RecoveredStrands, int]]:
     """Try the open clusters while that pays. Each step also says how many clusters it tried.
 
-    The inserts that are `turned` are the reverse complements of what was sequenced.
+    The inserts that are `reversed_by_trimming` are the reverse complements of what was sequenced.
     """
     clustering = state.clustering
     members, unaccounted = clustering.members(), np.ones(len(clustering.tags), bool)
@@ -78,12 +84,12 @@ def join_clusters(
     if not len(clusters):
         return
     members = members.of(clusters).facing_first_reads()
-    turned, beam = turned[state.rows], round.effort.beam
+    reversed_by_trimming, beam = reversed_by_trimming[state.rows], round.effort.beam
     effort = round.effort._replace(beam=beam._replace(width=min(beam.width, _MAX_EDGES // state.length)))
     order = _order(clustering.reads, members, state.length)
 
     def attempt(batch: Array) -> tuple[Array, Verified]:
-        reads, own = _as_sequenced(clustering.reads, turned, members.of(batch).at_most(MAX_READS))
+        reads, own = _as_sequenced(clustering.reads, reversed_by_trimming, members.of(batch).at_most(MAX_READS))
         found = likeliest_codewords(reads, own, prior.model, prior.checks, effort, prior.reverse_share, prior.max_run)
         passed = verify(Sequences.from_matrix(found.strands))
         solved, first = np.unique(found.clusters[passed.rows], return_index=True)
@@ -100,12 +106,12 @@ def join_clusters(
             return
 
 
-def _as_sequenced(reads: Sequences, turned: Array, members: Members) -> tuple[Sequences, Members]:
+def _as_sequenced(reads: Sequences, reversed_by_trimming: Array, members: Members) -> tuple[Sequences, Members]:
     """The same clusters, over a batch of their own in which each read lies as the error model knows it."""
     places, _ = members.places()
     rows, firsts = members.rows[places], np.cumsum(members.sizes) - members.sizes
-    own = Members(np.arange(len(rows)), members.flipped[places] ^ turned[rows], firsts, members.sizes)
-    return oriented(reads[rows], turned[rows]), own
+    own = Members(np.arange(len(rows)), members.flipped[places] ^ reversed_by_trimming[rows], firsts, members.sizes)
+    return oriented(reads[rows], reversed_by_trimming[rows]), own
 
 
 def _order(reads: Sequences, members: Members, length: int) -> Array:
@@ -114,7 +120,7 @@ def _order(reads: Sequences, members: Members, length: int) -> Array:
     A cluster whose reads agree well and that is still open is most often of another pool, so it is no better a bet.
     """
     if members.sizes.min() > 1:
-        return np.random.default_rng(0).permutation(len(members.sizes))
+        return shuffled(np.arange(len(members.sizes)))
     first = reads[members.rows[members.firsts]]
     errors = abs(first.lengths - length).astype(float)
     if first.quality_starts is not None:

@@ -1,1 +1,0 @@
-"""Assembly of all the reads of a decode, as tasks for an executor."""

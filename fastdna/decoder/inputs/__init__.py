@@ -1,0 +1,1 @@
+"""The files of reads, with mates brought together."""

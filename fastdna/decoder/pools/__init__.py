@@ -1,0 +1,1 @@
+"""The pools in the reads: which reads belong to each, and which pools to restore."""

@@ -1,0 +1,165 @@
+"""Which noisy reads are of a pool, judged by the k-mers that they share with its known strands.
+
+This counts a pool's reads without decoding them. It also leaves a small remainder in which to look for other pools.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from fastdna.decoder.batches import ReadBatch, ReadOutcome
+from fastdna.decoder.identify.methods import MIN_POOL_READS
+from fastdna.decoder.identify.sampling import length_excess
+from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.store.pool_strands import LIKELY_TRIES, PoolStrands
+from fastdna.decoder.store.reads import StoredReads
+from fastdna.decoder.types import DecodeRequest
+from fastdna.kernels.jit import Array
+from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.threads import map_in_order
+from fastdna.reads.kmer_tables import StrandIndex
+from fastdna.reads.primers.amplicon import Amplicon
+from fastdna.runtime.executor import Resources
+
+logger = logging.getLogger(__name__)
+
+_MAX_CLEAN_RUN_FAILURES = 0.08  # per decoded read; among more, a sample could overlook a pool with 1% of all reads
+_CHANCE_CODEWORDS = 5  # per million reads: errors that turn a strand into another codeword
+_MAX_PASSES = 4  # over the reads, each with as many strands as fit in memory; more would cost as much as the decode
+_BYTES_PER_THREAD = 32 << 20
+_MIN_PARTITIONS = 3  # for a smaller pool, a sample of the strands would save little
+_MAX_LENGTH_EXCESS = 4
+_EXPECTED_MATCHES = 1600  # in the sample, which gives the pool's share of the reads to about 2.5%
+_COMPARED_TILES = 4  # a read with a few errors has one of its first tiles intact
+_MAX_SAMPLED_READS = 100_000
+_MIN_OWN_SHARE = 0.9  # allows for that error, and for the few reads in which no k-mer is intact
+
+
+@dataclass(frozen=True)
+class AttributionTask:
+    strands: PoolStrands
+    reads: StoredReads
+    usual_amplicon: Amplicon | None = None
+    """Given if the reads are few and show no sign of another pool, so that a check of a sample may be enough."""
+    failure_share: float = 1
+    """These reads per read of the pool that decoded."""
+
+
+@dataclass(frozen=True)
+class Attribution:
+    remaining: StoredReads
+    """The reads that are not of the pool."""
+    tally: Array
+    """The reads that are, by the outcome that the scan gave them."""
+    share_of_remaining: float = 0
+    """If the pool is too large to index, none are taken, and a sample tells what share of the reads are of it."""
+
+
+def attribute(pool: FoundPool, inventory: PoolInventory, request: DecodeRequest) -> None:
+    """Set apart the pool's noisy reads from the unexplained ones."""
+    reads, tally, found = inventory.unexplained, inventory.unexplained_tally, None
+    if len(reads) >= MIN_POOL_READS:
+        has_foreign_codewords = tally[ReadOutcome.OTHER_POOL] > _CHANCE_CODEWORDS * (1 + pool.counted_reads / 1e6)
+        is_clean = pool.blocks.complete and tally.sum() <= _MAX_CLEAN_RUN_FAILURES * pool.counted_reads
+        wants_others = request.all_pools or request.pool_id not in (None, pool.manifest.pool_id)
+        amplicon = pool.spec.amplicon if is_clean and not has_foreign_codewords and not wants_others else None
+        task = AttributionTask(pool.blocks.strands(), reads, amplicon, tally.sum() / max(pool.counted_reads, 1))
+        found = inventory.executor.run(attribute_reads, task)
+        pool.share_of_unexplained = found.share_of_remaining
+    found = found or Attribution(reads, np.zeros_like(tally))
+    inventory.add_attributed(pool, found.remaining, found.tally)
+    logger.info(
+        "pool %s has %d reads; %d are unexplained", pool.manifest.name, pool.counted_reads, len(found.remaining)
+    )
+
+
+def attribute_reads(task: AttributionTask, resources: Resources) -> Attribution:
+    threads = resources.affordable_threads(_BYTES_PER_THREAD)
+    with resources.monitor.timings.stage("attribute reads", "reads", len(task.reads)):
+        if found := _by_amplicon(task, threads) or _by_kmers(task, resources.plan.strand_index, threads):
+            return found
+        matches, expected = _sample_matches(task.strands, task.reads, None, _EXPECTED_MATCHES, threads)
+        return Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64), min(1, matches / expected))
+
+
+def _by_kmers(task: AttributionTask, memory: int, threads: int) -> Attribution | None:
+    strands, result = task.strands, Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64))
+    inserts = _likely_insert_count(strands)
+    for passes in range(1, _MAX_PASSES + 1):
+        if StrandIndex.nbytes(inserts // passes, strands.manifest.layout.insert_length) <= memory:
+            for turn in range(passes):
+                partitions = strands.seen_partitions[turn::passes]
+                result = _take(_index(strands, partitions, inserts // passes).matches, result, threads)
+            return result
+    return None
+
+
+def _by_amplicon(task: AttributionTask, threads: int) -> Attribution | None:
+    """Take every read with the pool's length, if a sample shows that nearly all of those are its own."""
+    strands, amplicon = task.strands, task.usual_amplicon
+    if amplicon is None or len(strands.partitions) < _MIN_PARTITIONS:
+        return None
+
+    def fits(reads: Sequences) -> Array:
+        has_length = abs(reads.lengths - amplicon.oligo_length) <= _MAX_LENGTH_EXCESS
+        has_length[~has_length] = length_excess(reads[~has_length], amplicon) <= _MAX_LENGTH_EXCESS  # which must trim
+        return has_length
+
+    result = _take(fits, Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64)), threads)
+    # The fewer reads fail, the larger the part of them that a pool with 1% of all reads would be.
+    wanted = _EXPECTED_MATCHES * max(task.failure_share / _MAX_CLEAN_RUN_FAILURES, 0.5) ** 2
+    matches, expected = _sample_matches(strands, task.reads - result.remaining, amplicon, wanted, threads)
+    return result if matches >= min(_MIN_OWN_SHARE * expected, expected - 3 * expected**0.5) else None
+
+
+def _sample_matches(
+    strands: PoolStrands, reads: StoredReads, amplicon: Amplicon | None, wanted: float, threads: int
+) -> tuple[int, float]:
+    """How many of a sample of the reads match some of the strands, and how many would if all were of the pool.
+
+    The second is about `wanted`. Errors do not depend on the address, so those strands have their share of the reads.
+    Given the `amplicon`, the reads are known to have few errors, and only their starts are compared.
+    """
+    partition, total = strands.seen_partitions[0], strands.manifest.strands
+    # A strand costs about as much to index as a read to look up, so the two are kept equal where the reads allow.
+    count = math.ceil(max((wanted * total) ** 0.5, wanted * total / max(min(len(reads), _MAX_SAMPLED_READS), 1)))
+    indexed_share = len(strands.partitions.addresses(partition)[:count]) / total
+    index = _index(strands, [partition], round(indexed_share * _likely_insert_count(strands)), count)
+    stride = max(1, int(len(reads) / min(wanted / indexed_share, _MAX_SAMPLED_READS)))
+    samples = (batch.reads[::stride] for batch in reads.batches())
+    if amplicon is not None:
+        compared = max(len(amplicon.left), len(amplicon.right)) + (_COMPARED_TILES + 1) * index.k
+        samples = (Sequences(one.data, one.starts, np.minimum(one.lengths, compared)) for one in samples)
+    matches = np.concatenate([np.empty(0, bool), *map_in_order(index.matches, samples, threads)])
+    return int(np.count_nonzero(matches)), indexed_share * len(matches)
+
+
+def _likely_insert_count(strands: PoolStrands) -> int:
+    manifest = strands.manifest
+    unread = max(0, len(manifest.layout.addresses_in(range(len(strands.verified)))) - strands.recovered)
+    return strands.recovered + LIKELY_TRIES * (unread + manifest.manifest_strands)
+
+
+def _index(strands: PoolStrands, partitions: Sequence[int], inserts: int, count: int | None = None) -> StrandIndex:
+    """One thread fills it, so that the counts of reads do not depend on the order in which threads finish."""
+    index = StrandIndex(inserts, strands.manifest.layout.insert_length)
+    for matrix in chain(*(strands.likely_inserts(one, count) for one in partitions), strands.likely_manifest_inserts()):
+        index.add(matrix)
+    return index
+
+
+def _take(is_own: Callable[[Sequences], Array], earlier: Attribution, threads: int) -> Attribution:
+    def look(numbered: tuple[ReadBatch, Array]) -> tuple[Array, Array]:
+        batch, ids = numbered
+        own = is_own(batch.reads)
+        return ids[own], replace(batch, multiplicity=batch.multiplicity * own).tally()
+
+    remaining, tally = earlier.remaining.copy(), earlier.tally.copy()
+    for ids, counts in map_in_order(look, earlier.remaining.numbered_batches(), threads):
+        remaining.remove(ids)
+        tally += counts
+    return Attribution(remaining, tally)

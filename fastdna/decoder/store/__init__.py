@@ -1,0 +1,1 @@
+"""What a decode keeps: undecoded reads and their owners, verified strands, and verified blocks."""

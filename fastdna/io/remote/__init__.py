@@ -1,0 +1,1 @@
+"""Files that may lie in an object store."""
