@@ -14,8 +14,7 @@ from pathlib import Path
 
 import fastdna
 from bench.trials import print_table
-from fastdna.decoder.pools.choice import has_primers
-from fastdna.reads.primers.amplicon import Amplicon
+from fastdna.reads.primers.amplicon import has_primers
 
 MIXTURES = 2000
 PRIMERS = (
@@ -61,7 +60,7 @@ def attempt(reads: list[Path], output: Path, **options: object) -> tuple[dict, b
 
 def are_primers_of(member: Member, listed: list[str]) -> bool:
     """Noisy reads may show only the inner part of a primer."""
-    return has_primers(Amplicon(*listed, 1), member.primers.split(",")) if member.primers else not any(listed)
+    return has_primers(listed, member.primers.split(",")) if member.primers else not any(listed)
 
 
 def run_mixture(seed: int) -> Counter[str]:

@@ -1,113 +1,98 @@
-"""The whole decode, from reads to verified blocks. docs/architecture.md has a diagram of it."""
+"""The whole decode. docs/architecture.md follows a read through it."""
 
-from collections.abc import Sequence
-from functools import partial
+import logging
+from collections.abc import Iterator
+from contextlib import closing
 
-from fastdna.decoder.first_scan import scan_for, scan_input
-from fastdna.decoder.identify.further import look_for_any_pool, look_for_clean_pool
-from fastdna.decoder.identify.own_primers import check_primers
-from fastdna.decoder.identify.types import Identified
-from fastdna.decoder.inputs.sources import ReadSource
-from fastdna.decoder.library.choice import as_single_pools, choose_entries, chosen_library
+from fastdna.decoder.inputs.sources import OpenedInputs
 from fastdna.decoder.pools.attribute import attribute
-from fastdna.decoder.pools.choice import select_pools
-from fastdna.decoder.pools.library_contents import look_up_catalogue
-from fastdna.decoder.pools.recover import recover
+from fastdna.decoder.pools.choice import choose
+from fastdna.decoder.pools.first_scan import scan_input
+from fastdna.decoder.pools.further import look_in_full, look_quickly
+from fastdna.decoder.pools.inventory import FoundPool, Inventory, Scope
+from fastdna.decoder.pools.library import unsettled_groups
+from fastdna.decoder.pools.listing import CATALOGUE
+from fastdna.decoder.pools.recover import recover, scan_for
+from fastdna.decoder.pools.table import DecodeResult, table_of
+from fastdna.decoder.report.conclusion import report_choice, report_restored
+from fastdna.decoder.report.summary import describe_inputs
 from fastdna.decoder.restore.early_output import EarlyOutput
-from fastdna.decoder.result import DecodeResult
+from fastdna.decoder.restore.pools import Destination, restore
 from fastdna.decoder.types import DecodeRequest
 from fastdna.io.remote.storage import Location
 from fastdna.runtime.executor import Executor
+from fastdna.runtime.report import JobContext
 
-_CLEAR_LEAD = 0.6  # of all the reads
+logger = logging.getLogger(__name__)
+
+_CLEAR_LEAD = 0.6  # of all the reads; a pool with so many is nearly always the one that is chosen
 
 
-def decode_pools(
-    sources: Sequence[ReadSource],
-    request: DecodeRequest,
-    executor: Executor,
+def decode(
+    inputs: OpenedInputs, request: DecodeRequest, destination: Destination, executor: Executor, job: JobContext,
     work: Location | None = None,
-    early_output: EarlyOutput | None = None,
-) -> DecodeResult:
-    """Find every pool in the reads, choose among them, and recover the chosen ones as far as the reads allow."""
-    result = scan_input(sources, request, executor, work)
-    if early_output and result.inventory.pools:
-        early_output.follow(next(iter(result.inventory.pools.values())).blocks)
-    find_and_attribute(result, request)
-    recover_clear_leader(result, request)
-    find_other_pools(result, request)
-    select(result, request)
-    recover_chosen(result, request)
-    return result
+) -> None:  # fmt: skip
+    """Fill in the job's report, and raise unless all that was asked for is written."""
+    job.report.update(describe_inputs(inputs))
+    inventory = scan_input(inputs.sources, request, executor, work)
+    with closing(EarlyOutput(destination.output, destination.force, executor)) as early_output:
+        if inventory.pools and not request.all_pools and request.only is None:
+            early_output.follow(next(iter(inventory.pools.values())).blocks)
+        find_pools(inventory, request)
+        result = choose_and_recover(inventory, request)
+        write(result, inputs, request, destination, job, early_output, with_work=work is not None)
 
 
-def find_and_attribute(result: DecodeResult, request: DecodeRequest) -> None:
-    """Scan for any other pool that is plain to see, and set apart the noisy reads of each."""
-    inventory = result.inventory
-    _open_libraries(result, request)
-    while inventory.pools and (found := look_for_clean_pool(inventory, request)):
-        scan_for(found, inventory)
-        _open_libraries(result, request)
-    for pool in sorted(inventory.pools.values(), key=lambda pool: -pool.counted_reads):
-        pool.blocks.update()
-        if not pool.is_counted:
-            recover(pool, inventory, request, before_selection=True)  # so that more of its strands are known
+def find_pools(inventory: Inventory, request: DecodeRequest) -> None:
+    """Identify, scan and attribute, until the reads that no pool owns give no further pool."""
+    for scope in _unsettled_scopes(inventory):
+        for pool in inventory.pools_in(scope):
+            scan_for(pool, inventory)
+        if not (found := look_quickly(scope, inventory, request)):
+            for pool in sorted(inventory.pools.values(), key=lambda pool: -pool.reads()):
+                if scope in (pool.scope, inventory.whole) and not pool.is_counted:
+                    _count_reads(pool, inventory, request)
+            found = look_in_full(scope, inventory, request)
+        if found:
+            inventory.add_pool(found, scope)
+        else:
+            scope.is_settled = True
+
+
+def choose_and_recover(inventory: Inventory, request: DecodeRequest) -> DecodeResult:
+    """Recovery shows which further reads are a pool's own, so the choice is then made again."""
+    while True:
+        result = DecodeResult(inventory, choose(table_of(inventory, request), request))
+        logger.info("chose %s", " and ".join(f"pool {pool.manifest.name}" for pool in result.chosen) or "no pool")
+        recovered = [pool for pool in result.chosen if recover(pool, inventory, request, request.is_hurried)]
+        if not recovered:
+            return result
+        for pool in recovered:
             attribute(pool, inventory, request)
-    for library in result.libraries:
-        look_up_catalogue(library)
 
 
-def recover_clear_leader(result: DecodeResult, request: DecodeRequest) -> None:
-    """A pool with most of the reads is recovered in full at once. Few reads are then left to search for other pools."""
-    inventory = result.inventory
-    for pool in inventory.pools.values():
-        is_wanted = request.pool_id in (None, pool.manifest.pool_id) and not result.libraries
-        if is_wanted and not pool.blocks.complete and pool.counted_reads >= _CLEAR_LEAD * inventory.total_reads:
-            recover(pool, inventory, request, before_selection=False)
-            attribute(pool, inventory, request)
+def write(
+    result: DecodeResult, inputs: OpenedInputs, request: DecodeRequest, destination: Destination, job: JobContext,
+    early_output: EarlyOutput | None = None, with_work: bool = False,
+) -> None:  # fmt: skip
+    report_choice(result, inputs, request, job, with_work)
+    report_restored(result, restore(result, request, destination, early_output), inputs, request, job)
 
 
-def find_other_pools(result: DecodeResult, request: DecodeRequest) -> None:
-    """Look for a pool among the reads that no pool explains, take away its reads, and go on until none is found."""
-    while result.inventory.pools:
-        found = look_for_any_pool(result.inventory, request)
-        if not isinstance(found, Identified):
-            result.rest = found or result.rest
-            break
-        if found.pool in result.inventory.specs:  # only a new pool or amplicon can shrink what is left
-            break
-        scan_for(found, result.inventory)
-        find_and_attribute(result, request)
-    check_primers(result.inventory)
+def _unsettled_scopes(inventory: Inventory) -> Iterator[Scope]:
+    """The groups of any libraries come first, so that few reads are left for the search among all."""
+    while inventory.pools and not inventory.whole.is_settled:
+        yield from unsettled_groups(inventory)
+        yield inventory.whole
 
 
-def select(result: DecodeResult, request: DecodeRequest) -> None:
-    """Choose what to restore. A library competes as one pool, and then its entries are chosen."""
-    inventory = result.inventory
-    reads = {pool.spec: inventory.reads_in_this_run(pool) for pool in inventory.pools.values()}
-    selection = select_pools(as_single_pools(reads, result.libraries, request), result.rest, request)
-    result.chosen = [inventory.pools[spec.manifest.pool_id] for spec in selection.chosen]
-    result.unidentified_reads = selection.unidentified_reads
-    if library := chosen_library(result.libraries, result.chosen, request):
-        result.library_choice = choose_entries(library, request)
-        result.chosen = sorted(result.library_choice.pools_to_recover, key=lambda pool: -pool.counted_reads)
-
-
-def recover_chosen(result: DecodeResult, request: DecodeRequest) -> None:
-    """Run the costly recovery stages, for those of the chosen pools that still need them."""
-    for pool in result.chosen:
-        recover(pool, result.inventory, request, before_selection=False)
-    for library in result.libraries:
-        look_up_catalogue(library)
-
-
-def _open_libraries(result: DecodeResult, request: DecodeRequest) -> None:
-    """For each pool that is the first of a library, find the others by their primers."""
-    inventory = result.inventory
-    for pool in list(inventory.pools.values()):
-        mark = pool.manifest.library
-        if mark is not None and all(library.mark.library_id != mark.library_id for library in result.libraries):
-            from fastdna.decoder.library.members import find_members
-
-            recover_fully = partial(recover, inventory=inventory, request=request, before_selection=False)
-            result.libraries.append(find_members(pool, inventory, request.allows("consensus"), recover_fully))
+def _count_reads(pool: FoundPool, inventory: Inventory, request: DecodeRequest) -> None:
+    """Noisy reads are attributed by the strands that are known, so the cheap recovery stages come first."""
+    recover(pool, inventory, request, only_cheap=True)
+    attribute(pool, inventory, request)
+    membership = pool.manifest.library
+    is_leader = request.fits(pool.spec) and not request.is_hurried and pool.reads() >= _CLEAR_LEAD * inventory.reads()
+    # A catalogue names the other pools, and a leader that is recovered in full leaves few reads to search.
+    is_urgent = membership.number == CATALOGUE if membership else is_leader
+    if is_urgent and not pool.blocks.complete and recover(pool, inventory, request, only_cheap=False):
+        attribute(pool, inventory, request)

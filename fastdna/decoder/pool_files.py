@@ -6,14 +6,14 @@ import numpy as np
 
 from fastdna.content.catalogue import CatalogueEntry
 from fastdna.decoder.batches import ReadBatch
-from fastdna.decoder.identify.methods import IdentifyTask, identify_pool
-from fastdna.decoder.identify.types import NotIdentified
+from fastdna.decoder.identify.search import search_for_pool
+from fastdna.decoder.identify.types import IdentifyTask, NotIdentified
 from fastdna.decoder.inputs.sources import ReadSource, peek, undamaged_reads
-from fastdna.decoder.library.sorting import sort_reads
-from fastdna.decoder.pools.inventory import PoolInventory
-from fastdna.decoder.pools.library_contents import catalogue_of
+from fastdna.decoder.pools.library import catalogue_of
 from fastdna.decoder.pools.listing import CATALOGUE, LibraryListing
+from fastdna.decoder.pools.sorting import sort_reads
 from fastdna.decoder.scan.driver import scan_sources
+from fastdna.decoder.store.blocks import BlockDecoder
 from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest, PoolSpec
 from fastdna.kernels.jit import Array
@@ -55,7 +55,7 @@ class PoolFiles:
         """Each pool with its batches, and the row numbers of their intact strands. Finish one before the next."""
         found: list[PoolSpec] = []
         while not found or len(self.stray_rows):
-            result = identify_pool(IdentifyTask(self._sources, self._request, scanned=found), self._resources)
+            result = search_for_pool(IdentifyTask(self._sources, self._request, scanned=found), self._resources)
             if isinstance(result, NotIdentified):
                 self.not_identified = result
                 return
@@ -77,18 +77,18 @@ class PoolFiles:
         pools = survey.members_of(member.library.library_id)
         pairs = [(pool.left, pool.right) for pool in pools.values()]
         numbered = ((ReadBatch.of(reads.without_qualities()), numbers) for reads, numbers in self._numbered_reads())
-        *groups, others = sort_reads(numbered, pairs, self._resources, keep_others=True)
+        *groups, others = sort_reads(numbered, pairs, [True] * (len(pairs) + 1), self._resources)
         specs = [PoolSpec(pool.manifest, Amplicon(pool.left, pool.right, shape.code.n)) for pool in pools.values()]
-        catalogue = self._read_catalogue(specs[0], groups[0].reads) if CATALOGUE in pools else None
+        catalogue = self._read_catalogue(specs[0], StoredReads.of(groups[0].segments)) if CATALOGUE in pools else None
         primers = {primer for pair in pairs + [(one.left, one.right) for one in catalogue or ()] for primer in pair}
         ids = {number: pool.manifest.name for number, pool in pools.items()}
         self.libraries[member.library.library_id] = LibraryListing(member.library, catalogue, ids, primers=(*primers,))
         found += specs
 
-        stray_sources, stray_rows = [others.reads], [others.ids]
+        stray_sources, stray_rows = [StoredReads.of(others.segments)], [others.ids]
         for spec, group in zip(specs, groups, strict=True):
-            self._sources, self._stray_rows = [group.reads], group.ids
-            reader = PoolReader(spec.manifest, spec.amplicon, (batch.reads for batch in group.reads.batches()))
+            self._sources, self._stray_rows = [own := StoredReads.of(group.segments)], group.ids
+            reader = PoolReader(spec.manifest, spec.amplicon, (batch.reads for batch in own.batches()))
             yield reader, self._batches(reader)
             stray_sources += [source for source in self._sources if isinstance(source, StoredReads)]
             stray_rows.append(self.stray_rows)
@@ -96,9 +96,10 @@ class PoolFiles:
 
     def _read_catalogue(self, spec: PoolSpec, rows: StoredReads) -> list[CatalogueEntry] | None:
         executor = Executor(self._resources)
-        [pool] = PoolInventory(scan_sources([rows], spec, executor), [], executor).pools.values()
-        pool.blocks.update()
-        return catalogue_of(pool, executor)
+        blocks = BlockDecoder(spec.manifest, executor)
+        blocks.add_segments([segment for scan in scan_sources([rows], spec, executor) for segment in scan.strands])
+        blocks.update()
+        return catalogue_of(blocks, executor)
 
     def _numbered_reads(self) -> Iterator[tuple[Sequences, Array]]:
         first = 0

@@ -20,7 +20,7 @@ USUAL_KERNELS = (
     "reads.erasures._count_ways",
     "pool.seal.unseal_rows",
     "reads.primers.flanks._index_ends",
-    "reads.primers.flanks._vote",
+    "reads.primers.flanks._collect_tails",
     "reads.assembly.staggered._place_centres",
     "reads.kmer_tables._hash_rows",
     "reads.clustering.edit_distance._pack",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fastdna.pool.manifest import Manifest
-from fastdna.reads.primers.amplicon import Amplicon
+from fastdna.reads.primers.amplicon import Amplicon, has_primers
 
 EFFORTS = ("direct", "search", "consensus", "max")
 """The values of `--effort`. Each allows all that the ones before it do."""
@@ -19,6 +19,20 @@ class DecodeRequest:
     """The one path to restore, within a folder or a library."""
     has_one_pool: bool = False
     """Whether the caller made the reads, of a single pool, so that no full search for another is needed."""
+    is_hurried: bool = False
+    """Whether to leave out the costly recovery stages, since more reads are at hand or no output is wanted."""
+
+    @property
+    def entry_name(self) -> str | None:
+        """The entry of a library in which `only` lies."""
+        return self.only and self.only.partition("/")[0]
+
+    def fits(self, pool: "PoolSpec") -> bool:
+        """Whether it has the id that is asked for, or else the primers."""
+        membership = pool.manifest.library
+        if self.pool_id is not None:
+            return self.pool_id in (pool.manifest.pool_id, membership and membership.library_id)
+        return has_primers((pool.amplicon.left, pool.amplicon.right), self.primer_hint or ())
 
     def allows(self, effort: str) -> bool:
         return EFFORTS.index(self.effort) >= EFFORTS.index(effort)
@@ -35,6 +49,17 @@ class PoolSpec:
 
     manifest: Manifest
     amplicon: Amplicon
+
+    @property
+    def stated_primer_lengths(self) -> tuple[int, int]:
+        rules = self.manifest.rules
+        return (rules.left_length, rules.right_length) if rules else (0, 0)
+
+    @property
+    def primers(self) -> tuple[str, str]:
+        """The flanks, without any adapter that the reads have beyond the primers."""
+        left, right = self.stated_primer_lengths
+        return self.amplicon.left[-left:], self.amplicon.right[: right or None]
 
     def __str__(self) -> str:
         return f"pool {self.manifest.name} ({self.manifest.layout.code_name} code, {describe_amplicon(self.amplicon)})"

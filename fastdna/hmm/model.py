@@ -70,8 +70,10 @@ class ReadModel:
         factors = np.ones((FIRST_ROWS[-1], LANES), np.float32)
         factors[:STATES] = 0
         factors[MATCH, :ERRORS] = factors[MATCH + 1 : STATES, ERRORS:] = np.maximum(odds, 1e-5)
-        counts = (np.zeros(shape, np.int64) for shape in ((STATES, STATES), (CONTEXTS, STATES), (LEVELS, EVENTS)))
-        return cls(frozen(factors), *counts, guess=rates)  # type: ignore[misc]
+        transitions, contexts, by_quality = (
+            np.zeros(shape, np.int64) for shape in ((STATES, STATES), (CONTEXTS, STATES), (LEVELS, EVENTS))
+        )
+        return cls(frozen(factors), transitions, contexts, by_quality, rates)
 
     @property
     def bases(self) -> int:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -211,16 +212,17 @@ def _search_archive(archive: Source, kind: str, column: str | None) -> Inputs:
     entries = list_archive(content, kind)
     if is_workbook(entries):
         entries = list_sheets(content, entries)
-    found = Inputs([], [])
+    found, times_named = Inputs([], []), Counter[str]()
     for entry in entries or [Entry("", reason="empty")]:
         names = [name for name in entry.name.split("/") if name not in ("", ".")]
+        times_named[path := "/".join(names)] += 1  # `tar -r` adds a file beside an older one of its name
         source = replace(
             archive,
             name="/".join([archive.name, *names]),
             size=entry.size,
             partition=archive.partition + _partition(names),
             member=entry.member,
-            inner_path=(*archive.inner_path, "/".join(names)),
+            inner_path=(*archive.inner_path, path + "/" * (times_named[path] - 1)),
         )
         is_hidden = any(name.startswith(".") and name != ".." for name in names)
         if entry.reason or is_hidden:

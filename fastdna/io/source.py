@@ -39,7 +39,7 @@ class Source:
     member: Member | None = field(default=None, repr=False)
     """Set for a file inside the archive at `path`."""
     inner_path: tuple[str, ...] = ()
-    """With `member`, its name in each of the archives that hold it, outermost first."""
+    """With `member`, its name in each of the archives that hold it, outermost first. A repeated name gains a slash."""
 
 
 class NoReadsError(InputError):

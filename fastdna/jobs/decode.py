@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from fastdna.decoder.inputs.sources import OpenedInputs, open_reads
-from fastdna.decoder.library.restore import restore_library
+from fastdna.decoder import pipeline
+from fastdna.decoder.inputs.sources import open_reads
 from fastdna.decoder.precompile_list import compiling_for_decode
-from fastdna.decoder.report.conclusion import conclude, conclude_library, decode_and_report, report_result
 from fastdna.decoder.report.summary import describe_inputs
-from fastdna.decoder.restore.early_output import EarlyOutput
 from fastdna.decoder.restore.partial import partial_names, salvage_names
-from fastdna.decoder.restore.pools import Restored, restore_all, restore_pool
-from fastdna.decoder.result import DecodeResult
+from fastdna.decoder.restore.pools import Destination
 from fastdna.decoder.scan.checkpoint import open_work
 from fastdna.decoder.types import EFFORTS, DecodeRequest
 from fastdna.design.settings import Pair
@@ -94,35 +91,18 @@ def decode(
             open_executor(threads, memory, tmp, scheduler, job.monitor) as executor,
             open_work(work) as work_folder,
             compiling_for_decode(executor.resources),
-            closing(EarlyOutput(output, force, executor)) as early_output,
         ):
             if work is not None and not executor.reaches(work):
                 raise UsageError("on a cluster with --tmp in a store, --work must be in a store too")
+            destination = Destination(output, force, partial, counts)
             if stop_early or watch:
-                inputs, result = _decode_live(reads, mates, watch, request, executor, job)
+                _decode_live(reads, mates, watch, request, destination, executor, job)
             else:
-                inputs = open_reads(reads, mates, executor.resources)
-                guess = None if all or only else early_output
-                result = decode_and_report(inputs, request, executor, job, work_folder, guess)
-            if counts is not None:
-                from fastdna.decoder.restore.counts import write_counts  # Arrow is slow to import
-
-                write_counts([one.blocks.strands() for one in result.chosen], counts, force, executor)
-            if result.library_choice is not None:
-                done = restore_library(result.library_choice, request.only, output, partial, force, executor)
-                conclude_library(result, done, request, inputs, job)
-                return job.report
-            if all:
-                restored = restore_all(result.chosen, output, partial, force, executor)
-            else:
-                chosen = result.chosen[0]
-                if sha256 := early_output.finish(chosen.blocks):
-                    restored = [Restored(sha256)]
-                else:
-                    restored = [restore_pool(chosen, output, partial, force, executor, request.only)]
-                if restored[0].sha256 and exists(stale := partial_names(output)[0]):
-                    job.warn(f"{stale} is from an earlier try, and is no longer needed")
-            conclude(result, restored, request, inputs, job)
+                pipeline.decode(
+                    open_reads(reads, mates, executor.resources), request, destination, executor, job, work_folder
+                )
+        if not all and "library" not in job.report and exists(stale := partial_names(output)[0]):
+            job.warn(f"{stale} is from an earlier try, and is no longer needed")
     return job.report
 
 
@@ -137,10 +117,16 @@ def decode_request(
 
 
 def _decode_live(
-    reads: list[str], mates: list[str], watch: bool, request: DecodeRequest, executor: Executor, job: JobContext
-) -> tuple[OpenedInputs, DecodeResult]:
+    reads: list[str],
+    mates: list[str],
+    watch: bool,
+    request: DecodeRequest,
+    destination: Destination,
+    executor: Executor,
+    job: JobContext,
+) -> None:
     from fastdna.decoder.live.feeds import Feed, FolderFeed, StreamFeed
-    from fastdna.decoder.live.stop_early import decode_until_verified
+    from fastdna.decoder.live.tries import decode_until_verified
 
     feed: Feed = (
         FolderFeed(reads, executor)
@@ -150,8 +136,7 @@ def _decode_live(
     with closing(feed):
         result = decode_until_verified(feed, request, executor)
     job.report.update(describe_inputs(feed.inputs))
-    report_result(result, feed.inputs, request, job)
-    return feed.inputs, result
+    pipeline.write(result, feed.inputs, request, destination, job)
 
 
 def _check_live(reads: list[str], mates: list[str], stop_early: bool, watch: bool, work: PathLike | None) -> None:

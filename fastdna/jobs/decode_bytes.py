@@ -3,12 +3,9 @@
 import io
 from typing import Any
 
+from fastdna.decoder import pipeline
 from fastdna.decoder.inputs.sources import open_reads
-from fastdna.decoder.library.restore import restorable
-from fastdna.decoder.report.conclusion import conclude, conclude_library, decode_and_report
-from fastdna.decoder.restore.extract import joined_archive
-from fastdna.decoder.restore.output import DecodedContent, write_content
-from fastdna.decoder.restore.pools import Restored
+from fastdna.decoder.restore.pools import Destination
 from fastdna.decoder.types import DecodeRequest
 from fastdna.design.settings import Pair
 from fastdna.io.atomic import PathLike
@@ -74,16 +71,5 @@ def decode_in_memory(
 ) -> bytes:
     """Fills in the job's report, on failure too."""
     inputs = open_reads([reads], [] if mates is None else [mates], executor.resources)
-    result = decode_and_report(inputs, request, executor, job)
-    if result.library_choice is not None:
-        done, archive = restorable(result.library_choice, None, True, executor), b""
-        if done.restored:
-            with joined_archive(done.contents, None, executor.resources) as (file, digest):
-                done, archive = done._replace(sha256=digest), file.read()
-        conclude_library(result, done, request, inputs, job)
-        return archive
-    content, sha256, blocks = io.BytesIO(), None, result.chosen[0].blocks
-    if blocks.complete:
-        sha256 = write_content(DecodedContent.of(blocks.strands()), content, executor.resources)
-    conclude(result, [Restored(sha256)], request, inputs, job)
+    pipeline.decode(inputs, request, Destination(content := io.BytesIO()), executor, job)
     return content.getvalue()

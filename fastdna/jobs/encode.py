@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from fastdna.design import defaults
@@ -10,7 +10,7 @@ from fastdna.design.layout import Settings, plan_layout
 from fastdna.design.read_length import read_lengths_needed
 from fastdna.design.settings import Pair, asks_for_design, library_primers, pool_settings
 from fastdna.encoder.pipeline import Destination, EncodeRequest, prepare, write_pools
-from fastdna.errors import FastDNAError, UsageError
+from fastdna.errors import FastDNAError, NotEnoughReadsError, UsageError
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.remote.storage import extended, locate
 from fastdna.io.remote.urls import shown
@@ -151,19 +151,24 @@ def _primed_pools(report: Report, source: str) -> list[Report]:
 
 def _verify(unpublished: PathLike, settings: Settings, executor: Executor, job: JobContext) -> None:
     """Decode the pool from its file alone, before the file takes its final name."""
-    from fastdna.decoder.read_back import check_library, check_pool
+    from fastdna.decoder import pipeline
+    from fastdna.decoder.inputs.sources import open_reads
+    from fastdna.decoder.restore.pools import Destination
+    from fastdna.decoder.types import DecodeRequest
 
-    with job.timings.stage("verify", "strands", job.report["strands"]["total"]):
-        if "library" in job.report:
-            found = check_library(unpublished, executor, job.progress)
-            listed = [entry["id"] for entry in found.get("library", {}).get("contents", ())]
-            agrees = found["sha256"] is not None and listed == [pool["id"] for pool in job.report["pools"]]
-        else:
-            found = check_pool(unpublished, (settings.rules.left, settings.rules.right), executor, job.progress)
-            agrees = found["sha256"] == job.report["sha256"]
+    primers, check = (settings.rules.left, settings.rules.right), JobContext("decode", {}, job.progress)
+    request = DecodeRequest(primers if any(primers) and "library" not in job.report else None, effort="direct")
+    with job.timings.stage("verify", "strands", job.report["strands"]["total"]), suppress(NotEnoughReadsError):
+        pipeline.decode(open_reads([unpublished], [], executor.resources), request, Destination(None), executor, check)
+    found = check.report
+    if "library" in job.report:
+        listed = [entry["id"] for entry in found.get("library", {}).get("contents", ())]
+        agrees = bool(found.get("sha256")) and listed == [pool["id"] for pool in job.report["pools"]]
+    else:
+        agrees = found.get("sha256") == job.report["sha256"]
     strands = job.report["strands"]
     strands["recovered"] = found["strands"]["recovered"]
-    clean = found["reads"]["outcomes"]["clean"]
+    clean = found["reads"].get("outcomes", {}).get("clean", 0)
     if not agrees or {strands["recovered"], clean, found["reads"]["total"]} != {strands["total"]}:
         raise FastDNAError(f"the pool did not read back: {clean:,} of its {strands['total']:,} strands are intact")
     job.report["verified"] = True

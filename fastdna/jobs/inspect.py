@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.first_scan import scan_input
-from fastdna.decoder.identify.sampling import sample_of
+from fastdna.decoder.batches import DECODED, ReadOutcome
+from fastdna.decoder.identify.subsets import sample_of
 from fastdna.decoder.inputs.sources import OpenedInputs, ReadSource, log_of, open_reads, peek
-from fastdna.decoder.pipeline import find_and_attribute, find_other_pools
+from fastdna.decoder.pipeline import find_pools
 from fastdna.decoder.pool_files import PoolFiles
-from fastdna.decoder.pools.library_contents import entry_names
+from fastdna.decoder.pools.first_scan import scan_input
+from fastdna.decoder.pools.inventory import FoundPool, Inventory
+from fastdna.decoder.pools.library import read_names
 from fastdna.decoder.pools.listing import describe_library
 from fastdna.decoder.report.diagnosis import explain_no_pool
 from fastdna.decoder.report.summary import describe_inputs, describe_reads, list_pools
-from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest
 from fastdna.design.settings import Pair, parse_gc, parse_motifs
@@ -81,31 +82,29 @@ def inspect(
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     with reporting("inspect", arguments, report, force, progress, JobFiles(inputs, scratch=[tmp]), verbose) as job:
         request, asked = (
-            DecodeRequest(parse_hint(primers)),
+            DecodeRequest(parse_hint(primers), is_hurried=True),
             _asked_rules(max_run, gc, avoid) | ({"screen": True} if screen else {}),
         )
         with open_executor(threads, DEFAULT_MEMORY, tmp, monitor=job.monitor) as executor:
             opened = open_reads(inputs, [], executor.resources)
             job.report.update(describe_inputs(opened))
             sample = _first_reads(opened.sources, executor.resources, job)
-            reads = sample_of([segment.read() for segment in sample.segments[:4]])
+            reads = sample_of(list(islice(sample.batches(), 4)))
             job.report.update(holds="unknown", pool=None, seen=describe(reads))
             result = _find_pools([sample], request, executor)
-            if result.inventory.pools and (asked or _holds_oligos(result, sample)):
+            if result.pools and (asked or _holds_oligos(result, sample)):
                 _check_pools(PoolFiles(opened.sources, request.primer_hint, executor.resources), opened, asked, job)
                 return job.report
             whole = result
             if job.report["sampled"] and not any(source.needs_this_process for source in opened.sources):
                 whole = _find_pools(opened.sources, request, executor)
-            _describe_reads(result if result.inventory.pools else whole, whole, request, opened, job)
+            _describe_reads(result if result.pools else whole, whole, request, opened, job)
     return job.report
 
 
-def _find_pools(sources: Sequence[ReadSource], request: DecodeRequest, executor: Executor) -> DecodeResult:
-    result = scan_input(sources, request, executor, None)
-    find_and_attribute(result, request)
-    find_other_pools(result, request)
-    return result
+def _find_pools(sources: Sequence[ReadSource], request: DecodeRequest, executor: Executor) -> Inventory:
+    find_pools(inventory := scan_input(sources, request, executor), request)
+    return inventory
 
 
 def _asked_rules(max_run: int | None, gc: Pair | None, avoid: Pair | None) -> dict[str, Any]:
@@ -139,32 +138,32 @@ def _first_reads(sources: list[ReadSource], resources: Resources, job: JobContex
     return StoredReads.of(store.flush())
 
 
-def _holds_oligos(result: DecodeResult, sample: StoredReads) -> bool:
+def _holds_oligos(result: Inventory, sample: StoredReads) -> bool:
     """Even a damaged pool lacks the marks of sequencing: qualities, scattered edits, and many copies of a strand."""
-    first, pools = sample.segments[0].read().reads, result.inventory.pools.values()
+    first, pools = next(sample.batches()).reads, result.pools.values()
     if first.quality_starts is not None:
         qualities = Sequences(first.data, first.quality_starts, first.lengths).packed().data
         if qualities.size and qualities.min() < qualities.max():
             return False
-    decoded = np.sum([pool.decoded for pool in pools], axis=0)
+    decoded = np.sum([pool.tally() * DECODED for pool in pools], axis=0)
     clean, strands = decoded[ReadOutcome.CLEAN], sum(int(pool.blocks.by_reads()[1:].sum()) for pool in pools)
     return bool(decoded.sum() - clean <= _MAX_EDITED * clean and clean <= _MAX_COPIES * strands)
 
 
 def _describe_reads(
-    sampled: DecodeResult, whole: DecodeResult, request: DecodeRequest, inputs: OpenedInputs, job: JobContext
+    sampled: Inventory, whole: Inventory, request: DecodeRequest, inputs: OpenedInputs, job: JobContext
 ) -> None:
-    if not sampled.inventory.pools:
+    if not sampled.pools:
         assert sampled.rest is not None
         if sampled.rest.unsupported:
             raise sampled.rest.unsupported
         job.report["explanation"] = str(explain_no_pool(sampled.rest, request, inputs.passed_over))
         return
-    leading = max(sampled.inventory.pools.values(), key=sampled.inventory.estimated_reads)
-    job.report.update(describe_reads(leading, sampled.inventory), holds="reads", pools=list_pools(whole))
-    for library in whole.libraries[:1]:
-        names = entry_names(library, whole.inventory.executor)
-        job.report["library"] = describe_library(library.listing(names), job.report["pools"])
+    leading = max(sampled.pools.values(), key=FoundPool.likely_reads)
+    job.report.update(describe_reads([leading], sampled), holds="reads", pools=list_pools(whole))
+    for library in list(whole.libraries.values())[:1]:
+        read_names(library, whole.executor)
+        job.report["library"] = describe_library(library.listing(), job.report["pools"])
     job.report["sampled"] &= sampled is not whole or any(source.needs_this_process for source in inputs.sources)
 
 

@@ -103,7 +103,7 @@ def _is_shared(matrix: Bytes) -> Array:
     """For each place, whether most records go on from it in one of two ways, one for each orientation."""
     if not matrix.size:
         return np.zeros(0, bool)
-    kmers = np.sort(kmers_along(matrix >> 1 & 3, _PRIMER_START), axis=0)
+    kmers = np.sort(kmers_along((matrix >> 1 & 3).astype(np.uint8), _PRIMER_START), axis=0)
     third = len(matrix) // 3
     return (kmers[third:] == kmers[: len(matrix) - third]).any(axis=0)
 

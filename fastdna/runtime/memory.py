@@ -59,6 +59,11 @@ class MemoryPlan:
         return self._kept(1 / 8)
 
     @property
+    def read_owners(self) -> int:
+        """A few bytes for each of those, wherever it is kept."""
+        return self.total // 16
+
+    @property
     def sampled_reads(self) -> int:
         """Reads from a pipe that identification has looked at, and the scan has yet to."""
         return self._kept(1 / 8)

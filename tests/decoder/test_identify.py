@@ -1,13 +1,13 @@
 import pytest
 
-from fastdna.decoder.identify.methods import IdentifyTask, identify_pool
-from fastdna.decoder.identify.types import NotIdentified
+from fastdna.decoder.identify.search import search_for_pool
+from fastdna.decoder.identify.types import IdentifyTask, NotIdentified
 from fastdna.decoder.types import DecodeRequest
 from tests.decoder.reads import OTHER_PRIMERS, PRIMERS, KnownPool, random_dna, shuffled, stored
 
 
 def identified(executor, *files, effort="consensus", **task):
-    return executor.run(identify_pool, IdentifyTask([*map(stored, files)], DecodeRequest(effort=effort), **task))
+    return executor.run(search_for_pool, IdentifyTask([*map(stored, files)], DecodeRequest(effort=effort), **task))
 
 
 def is_of(found, pool):

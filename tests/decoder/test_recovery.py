@@ -11,6 +11,7 @@ from fastdna.decoder.pools.attribute import AttributionTask, attribute_reads
 from fastdna.decoder.recovery import consensus, stages, two_edit
 from fastdna.decoder.recovery.types import RecoveryInput, RecoveryResult, RecoveryStage
 from fastdna.decoder.store.blocks import BlockDecoder
+from fastdna.decoder.store.reads import SelectedRows, StoredReads
 from fastdna.pool.observations import Evidence, addresses_of, attach_support
 from fastdna.reads.clustering.cluster import Clustering
 from tests.decoder.reads import PRIMERS, KnownPool, random_dna, shuffled, stored
@@ -28,16 +29,18 @@ def given(pool, reads, executor):
 
 def run(stage, pool, start, executor):
     """The addresses recovered and the input of the next stage, after checking the strands and the accounts."""
-    before, results = start.reads.selected.copy(), list(stage(start, executor))
-    assert np.array_equal(start.reads.selected, before)
+    results = list(stage(start, executor))
     records = np.concatenate([result.strands for result in results if len(result.strands)])
     data = records[addresses_of(records) < pool.manifest.layout.addresses]
     assert np.mean((data != pool.records(addresses_of(data))).any(axis=1)) < 0.01
     ids = np.concatenate([result.read_ids for result in results])
-    assert len(set(ids)) == len(ids) == sum(result.tally.sum() for result in results)
-    assert len(ids) == sum(result.support.sum() for result in results)
-    remaining = start.reads.copy()
-    remaining.remove(ids)
+    assert len(set(ids)) == len(ids) == sum(result.support.sum() for result in results)
+    remaining = StoredReads(
+        SelectedRows.of(
+            segment, first, np.unpackbits(bits, count=segment.rows) & ~np.isin(first + np.arange(segment.rows), ids)
+        )
+        for segment, first, bits in start.reads.parts
+    )
     return set(addresses_of(records).tolist()), replace(start, reads=remaining, bins=results[-1].bins)
 
 
@@ -56,15 +59,17 @@ def test_consensus_and_then_wider_beams(pool, executor, memory):
     assert 0.4 * len(pool.strands) < len(found) < len(found | more)
 
 
+def attributed(task, executor):
+    return np.concatenate([ids for part in executor.run(attribute_reads, task)[0] for ids in part.ids()])
+
+
 def test_noisy_reads_are_attributed_even_to_unread_strands_of_verified_blocks(pool, executor, rng):
     decoder, records = BlockDecoder(pool.manifest, executor), pool.records(range(pool.k))
     attach_support(records, Evidence.CLEAN.value)
     decoder.add(records)
     own, foreign = pool.reads(10, 0.05), [PRIMERS[0] + insert + PRIMERS[1] for insert in random_dna(rng, 2000, 110)]
-    result = executor.run(attribute_reads, AttributionTask(decoder.strands(), stored(own + foreign)))
-    ids = np.concatenate([ids for _, ids in result.remaining.numbered_batches()])
-    assert np.count_nonzero(ids < len(own)) < 0.05 * len(own) and np.count_nonzero(ids >= len(own)) > 1990
-    assert result.tally.sum() == len(own) + len(foreign) - len(ids)
+    ids = attributed(AttributionTask(decoder.strands(), stored(own + foreign)), executor)
+    assert np.count_nonzero(ids < len(own)) > 0.95 * len(own) and np.count_nonzero(ids >= len(own)) < 10
 
 
 @pytest.mark.parametrize("foreign_share", [0, 0.25])
@@ -78,7 +83,7 @@ def test_a_sample_tells_whether_all_reads_with_the_primers_are_the_pools_own(
     own = pool.reads(10, 0.02)
     foreign = [PRIMERS[0] + insert + PRIMERS[1] for insert in random_dna(rng, 20 + int(foreign_share * len(own)), 110)]
     task = AttributionTask(decoder.strands(), stored(shuffled(rng, own + foreign)), pool.spec.amplicon)
-    left = len(executor.run(attribute_reads, task).remaining)
+    left = len(task.reads) - len(attributed(task, executor))
     assert left == pytest.approx(len(foreign), rel=0.05) if foreign_share else left < 100
 
 

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import fastdna
 from fastdna.decoder.inputs import sources
-from fastdna.decoder.restore.output import DecodedContent
+from fastdna.decoder.store.content import DecodedContent
 from fastdna.decoder.store.reads import ReadSegment
 from fastdna.runtime.partitioned import Partitioned
 from tests.pools import PRIMERS, Pool, environment, noise, run, tree

@@ -13,7 +13,7 @@ import fastdna
 from fastdna.decoder.store import blocks
 from fastdna.decoder.store import strands as spill
 from fastdna.pool.strands import fill_oligos
-from fastdna.runtime import executor
+from fastdna.runtime import open_executor
 from tests.pools import PRIMERS, Pool, noise, run, write_lines
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -263,7 +263,7 @@ def test_spilling_to_disk_changes_nothing(small_blocks, monkeypatch):
     pool = Pool(noise(100_000))
     fastdna.simulate(pool.path, "reads.fastq", profile="illumina", coverage=6)
     roomy = fastdna.decode("reads.fastq", "roomy", threads=1)
-    monkeypatch.setattr(executor, "working_memory", lambda _: 1000)
+    monkeypatch.setattr(open_executor, "working_memory", lambda _: 1000)
     monkeypatch.setattr(spill.Partitions, "blocks_each", 4)
     tight = fastdna.decode("reads.fastq", "tight", threads=3)
     assert Path("tight").read_bytes() == Path("roomy").read_bytes() == pool.data
@@ -279,14 +279,14 @@ def test_merging_many_segments_changes_nothing(small_blocks, monkeypatch, work):
     plain, merges = fastdna.decode(runs, "plain"), []
 
     def counted(task, resources, merge=blocks.merge_segments):
-        merges.append(len(task[1]))
+        merges.append(len(task))
         return merge(task, resources)
 
     for name, value in {"MAX_SEGMENT_READS": 0, "MERGED_AT_ONCE": 3, "merge_segments": counted}.items():
         monkeypatch.setattr(blocks, name, value)
     monkeypatch.setattr(spill, "_MERGED_BYTES", 20_000)
     monkeypatch.setattr(spill, "_SEGMENT_BYTES", 1)
-    monkeypatch.setattr(executor, "working_memory", lambda _: 1000)
+    monkeypatch.setattr(open_executor, "working_memory", lambda _: 1000)
     for _ in range(2):
         merged = fastdna.decode([*runs, pool.path], "merged", work=work, force=True)
         assert Path("merged").read_bytes() == pool.data and not merged["warnings"]

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import fastdna
-from fastdna.decoder import restore
-from fastdna.decoder.restore import early_output
+from fastdna.decoder.restore import early_output, pools
 from tests.pools import Pool, noise, write_lines
 
 pytestmark = pytest.mark.usefixtures("here", "small_blocks")
@@ -18,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("here", "small_blocks")
 def written(monkeypatch):
     """Which of the two ways wrote, or began to."""
     ways = []
-    for module, name in ((early_output, "write_content"), (restore, "write_verified")):
+    for module, name in ((early_output, "write_content"), (pools, "write_verified")):
 
         def noted(*arguments, name=name, write=getattr(module, name)):  # noqa: B008
             ways.append("early" if name == "write_content" else "usual")

@@ -8,8 +8,9 @@ import pytest
 
 import fastdna
 from fastdna.decoder.batches import ReadBatch
-from fastdna.decoder.identify import from_fragments
-from fastdna.decoder.identify.methods import IdentifyTask, identify_pool
+from fastdna.decoder.identify import contig_views
+from fastdna.decoder.identify.search import search_for_pool
+from fastdna.decoder.identify.types import IdentifyTask
 from fastdna.decoder.recovery.assembly_rounds import assemble_reads
 from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.types import DecodeRequest
@@ -128,7 +129,7 @@ def test_reads_that_cannot_be_assembled_hold_no_pool(rng, kind):
 
 def test_junk_beside_a_pool_is_judged_by_a_sample(rng, monkeypatch):
     pool = Pool(noise(3000))
-    monkeypatch.setattr(from_fragments, "_trim_all", lambda *_: pytest.fail("all the reads were trimmed"))
+    monkeypatch.setattr(contig_views, "_trim_all", lambda *_: pytest.fail("all the reads were trimmed"))
     for junk in (random_dna(rng, 1000, 80), shred(rng, random_dna(rng, 1, 5400), 2000)):
         restore(pool, write_lines("reads.txt", pool.strands * 2 + junk))
 
@@ -142,7 +143,7 @@ def test_a_small_memory_spills_and_finds_the_same_strands(rng, tmp_path):
     stored, scratch = StoredReads.of(store.segments), tmp_path / "assembly"
     scratch.mkdir()
     ample = Resources(scratch, 1 << 30, 1)
-    spec, outcomes = identify_pool(IdentifyTask([stored], DecodeRequest()), ample).pool, []
+    spec, outcomes = search_for_pool(IdentifyTask([stored], DecodeRequest()), ample).pool, []
     for resources in (ample, replace(ample, memory=400_000, threads=2)):
         results = [
             (result, any(scratch.iterdir())) for result in assemble_reads(stored, spec, Executor(resources), False)

@@ -16,7 +16,7 @@ import pytest
 
 import fastdna
 from fastdna import Sequences
-from fastdna.runtime import executor
+from fastdna.runtime import open_executor
 from tests.pools import PRIMERS, Pool, noise
 
 
@@ -130,7 +130,7 @@ def test_failures_are_those_of_decode():
 def test_what_outgrows_the_memory_goes_to_scratch_files_that_are_removed(here, monkeypatch):
     data, made, make_folder = noise(300_000), [], tempfile.mkdtemp
     pool = fastdna.encode_bytes(data)
-    monkeypatch.setattr(executor, "working_memory", lambda _: 100_000)
+    monkeypatch.setattr(open_executor, "working_memory", lambda _: 100_000)
     monkeypatch.setattr(tempfile, "mkdtemp", lambda **options: made.append(make_folder(**options)) or made[-1])
     assert fastdna.decode_bytes(fastdna.simulate_table(pool, coverage=2)) == data
     assert len(made) == 2 and not any(Path(folder).exists() for folder in made)

@@ -10,7 +10,7 @@ from fastdna.design.layout import Content, design
 from fastdna.design.settings import pool_settings
 from fastdna.jobs import loss_estimate
 from fastdna.reads.reconstruction.syndrome_join import JOIN_ROUNDS
-from fastdna.runtime import executor
+from fastdna.runtime import open_executor
 from fastdna.simulation.error_pattern import CONTEXTS
 from tests.trials import random_file, share_recovered, skip_list_decoding, try_decode
 
@@ -55,7 +55,7 @@ def test_it_works_on_parts_on_disk_and_on_any_number_of_threads(tmp_path, monkey
     run = sequenced(tmp_path, 12_000)
     whole, threaded = (try_decode(*run, effort="max", threads=threads) for threads in (1, 3))
     assert whole["strands"] == threaded["strands"] and whole["error_model"] == threaded["error_model"]
-    monkeypatch.setattr(executor, "working_memory", lambda _: 4_000_000)
+    monkeypatch.setattr(open_executor, "working_memory", lambda _: 4_000_000)
     parted = try_decode(*run, effort="max")
     assert "list decoding" in stages_of(parted) and share_recovered(parted) > share_recovered(whole) - 0.04
 

@@ -6,7 +6,7 @@ import pytest
 import fastdna
 from fastdna.decoder.recovery.stages import RECOVERY_STAGES
 from fastdna.pool.layout import POOL_CODES
-from fastdna.runtime import executor
+from fastdna.runtime import open_executor
 from tests.trials import (
     PEER_FILE_BYTES,
     peer_channel,
@@ -32,7 +32,7 @@ def sequenced(folder, channel, size=3000, seed=0, **settings):
 @pytest.fixture
 def small_memory(monkeypatch):
     """Room for about 3,000 reads."""
-    return lambda: monkeypatch.setattr(executor, "working_memory", lambda _: 4_000_000)
+    return lambda: monkeypatch.setattr(open_executor, "working_memory", lambda _: 4_000_000)
 
 
 @pytest.mark.parametrize("case", [("nanopore", 10, 0.08), ("nanopore", 5, 0.27), ("nanopore-raw", 5, 0.13)])

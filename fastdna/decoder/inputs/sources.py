@@ -144,10 +144,10 @@ def open_pool_files(paths: Sequence[PathLike], resources: Resources) -> OpenedIn
     return _opened([ReadFiles(file) for file in inputs.sources], inputs.passed_over, resources)
 
 
-def shards_of(source: ReadSource) -> Iterator[ReadSource]:
+def shards_of(source: ReadSource, min_bytes: int | None = None) -> Iterator[ReadSource]:
     """Parts that can be scanned apart. They depend only on the file, so that a later run finds the same ones."""
     if isinstance(source, FileSource):
-        size = min(max(SHARD_BYTES, source.files[0].size // _TARGET_SHARDS), _MAX_SHARD_BYTES)
+        size = min(max(min_bytes or SHARD_BYTES, source.files[0].size // _TARGET_SHARDS), _MAX_SHARD_BYTES)
         yield from (replace(source, read_files=part) for part in shards_of_files(source.read_files, size))
     else:
         yield source

@@ -6,12 +6,20 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
-from pathlib import Path
 from time import sleep
 from typing import Protocol
 
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.inputs.sources import FileSource, KeptBatches, OpenedInputs, ReadSource, open_reads, shards_of
+from fastdna.decoder.inputs.sources import (
+    SHARD_BYTES,
+    FileSource,
+    KeptBatches,
+    OpenedInputs,
+    ReadSource,
+    open_reads,
+    shards_of,
+)
+from fastdna.decoder.live.run_marks import has_ended
 from fastdna.decoder.scan.driver import scan_batches, scan_sources
 from fastdna.decoder.scan.result import ScanResult, count_scanned
 from fastdna.decoder.types import PoolSpec
@@ -23,7 +31,7 @@ from fastdna.runtime.scratch import ScratchStore
 POLL_SECONDS = 1.0
 _IDLE_SECONDS = 0.5
 _OPEN_AT_ONCE = 8
-_END_OF_RUN = ("final_summary*.txt", "CopyComplete.txt")  # what MinKNOW and Illumina's instruments write last
+_MIN_STRETCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 20  # small enough that the first reads come from every stretch
 
 
 class Supply(Enum):
@@ -42,8 +50,12 @@ class Feed(Protocol):
         """Of all the reads taken since a pool was first given."""
 
     @property
+    def warnings(self) -> list[str]:
+        """The faults of the inputs that the scans do not state."""
+
+    @property
     def unscanned(self) -> Sequence[ReadSource]:
-        """The reads taken until then."""
+        """The reads taken before a pool was given."""
 
     @property
     def reads(self) -> int:
@@ -56,25 +68,18 @@ class Feed(Protocol):
 
 
 class StreamFeed:
-    """Files and pipes. Several files are read in turn, so that the first reads are a fair sample of all."""
+    """Files and pipes. Several stretches of the files are read in turn, so that the first reads are a fair sample."""
 
     def __init__(self, inputs: OpenedInputs, executor: Executor) -> None:
         self.inputs, self.reads, self._resources = inputs, 0, executor.resources
-        self._shards = [shard for source in inputs.sources for shard in shards_of(source)]
+        self._shards = [shard for source in inputs.sources for shard in _small_shards(source)]
         has_pipe = any(shard.needs_this_process for shard in self._shards)
         self._batches = Prefetcher(self._in_order() if has_pipe else self._in_turn(), 2, may_block=has_pipe)
         self._idle_seconds = _IDLE_SECONDS if has_pipe else None
         self._kept = KeptBatches(ScratchStore(self._resources.scratch, self._resources.plan.sampled_reads))
-        self._scans: list[ScanResult] = []
-        self._supply = Supply.MORE
-
-    @property
-    def scans(self) -> list[ScanResult]:
-        if not self._scans:
-            return []
-        first = replace(self._scans[0], damage=[], reads_by_input=Counter())
-        first.add_logs(self._shards)
-        return [first, *self._scans[1:]]
+        self.scans: list[ScanResult] = []
+        self.warnings: list[str] = []
+        self._supply, self._first_round = Supply.MORE, 0 if has_pipe else min(len(self._shards), _OPEN_AT_ONCE)
 
     @property
     def unscanned(self) -> Sequence[ReadSource]:
@@ -89,7 +94,9 @@ class StreamFeed:
             for batch in self._new_batches(total, wait):
                 self._kept.keep(batch)
         else:
-            self._scans.append(scan_batches(kept_and_new(), pool, self._resources))
+            self.scans.append(scan_batches(kept_and_new(), pool, self._resources))
+            self.scans[0].damage, self.scans[0].reads_by_input = [], Counter()
+            self.scans[0].add_logs(self._shards)
         return self._supply
 
     def close(self) -> None:
@@ -97,9 +104,10 @@ class StreamFeed:
 
     def _new_batches(self, total: int, wait: bool) -> Iterator[Batch]:
         try:
-            while self.reads < total:
+            while self.reads < total or self._first_round > 0:
                 batch = self._batches.next_within(None if wait else self._idle_seconds)
                 self.reads, self._supply, wait = self.reads + batch.read_count, Supply.MORE, False
+                self._first_round -= 1
                 yield batch
         except TimeoutError:
             self._supply = Supply.IDLE
@@ -127,11 +135,11 @@ class StreamFeed:
                 yield batch
 
 
-def _run_has_ended(folder: str) -> bool:
-    """MinKNOW leaves its mark beside the folder of reads, so the parent of `fastq_pass` or the like counts too."""
-    path = Path(folder).resolve()
-    run = next((one.parent for one in (path, path.parent) if one.name.endswith(("_pass", "_fail"))), path)
-    return any(next(run.glob(pattern), None) or next(path.rglob(pattern), None) for pattern in _END_OF_RUN)
+def _small_shards(source: ReadSource) -> Iterator[ReadSource]:
+    if not isinstance(source, FileSource):
+        return iter([source])
+    size = min(max(source.files[0].size // _OPEN_AT_ONCE, _MIN_STRETCH_BYTES), SHARD_BYTES)
+    return shards_of(replace(source, batch_bytes=_BATCH_BYTES), size)
 
 
 Version = frozenset[tuple[int, int, tuple[str, ...], int, int]]
@@ -144,15 +152,19 @@ class FolderFeed:
     def __init__(self, folders: Sequence[str], executor: Executor) -> None:
         self.inputs, self._folders, self._executor = OpenedInputs([], [], []), folders, executor
         self._scans: dict[Version, list[ScanResult]] = {}
+        self._damage: dict[Version, list[str]] = {}
         self._waiting: dict[Version, FileSource] = {}
         self._sizes: list[tuple[str, int, int]] = []
         self._has_ended = False
 
     @property
     def scans(self) -> list[ScanResult]:
+        return [scan for group in self._scans.values() for scan in group]
+
+    @property
+    def warnings(self) -> list[str]:
         """Until the run has ended, a file that stops short is still being written, and that is no damage."""
-        scans = [scan for group in self._scans.values() for scan in group]
-        return scans if self._has_ended else [replace(scan, damage=[]) for scan in scans]
+        return [message for version in self._scans for message in self._damage[version]] if self._has_ended else []
 
     @property
     def unscanned(self) -> Sequence[ReadSource]:
@@ -171,7 +183,9 @@ class FolderFeed:
             version = next(iter(self._waiting))
             source, files = self._waiting.pop(version), {file[:3] for file in version}
             self._scans = {old: scans for old, scans in self._scans.items() if files.isdisjoint(f[:3] for f in old)}
-            self._scans[version] = scan_sources([source], pool, self._executor)
+            scans = scan_sources([source], pool, self._executor)
+            self._damage[version] = [message for scan in scans for message in scan.damage]
+            self._scans[version] = [replace(scan, damage=[]) for scan in scans]
         if pool is not None and self._waiting:
             return Supply.MORE
         return Supply.ENDED if self._has_ended else Supply.IDLE
@@ -181,7 +195,7 @@ class FolderFeed:
 
     def _look(self) -> bool:
         """Whether anything has changed. The sizes are taken first, so a file that grows meanwhile is read again."""
-        listing, self._has_ended = {}, all(map(_run_has_ended, self._folders))
+        listing, self._has_ended = {}, all(map(has_ended, self._folders))
         for root, _, names in (entry for folder in self._folders for entry in os.walk(folder, followlinks=True)):
             for path in (os.path.abspath(os.path.join(root, name)) for name in names):
                 with suppress(OSError):

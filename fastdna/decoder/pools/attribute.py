@@ -5,19 +5,20 @@ This counts a pool's reads without decoding them. It also leaves a small remaind
 
 import logging
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
-from fastdna.decoder.batches import ReadBatch, ReadOutcome
-from fastdna.decoder.identify.methods import MIN_POOL_READS
-from fastdna.decoder.identify.sampling import length_excess
-from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.batches import ReadOutcome
+from fastdna.decoder.identify.own_primers import with_own_primers
+from fastdna.decoder.identify.subsets import length_excess
+from fastdna.decoder.identify.types import MIN_POOL_READS
+from fastdna.decoder.pools.inventory import FoundPool, Inventory
 from fastdna.decoder.store.pool_strands import LIKELY_TRIES, PoolStrands
 from fastdna.decoder.store.reads import StoredReads
-from fastdna.decoder.types import DecodeRequest
+from fastdna.decoder.types import DecodeRequest, PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
@@ -49,71 +50,73 @@ class AttributionTask:
     """These reads per read of the pool that decoded."""
 
 
-@dataclass(frozen=True)
-class Attribution:
-    remaining: StoredReads
-    """The reads that are not of the pool."""
-    tally: Array
-    """The reads that are, by the outcome that the scan gave them."""
-    share_of_remaining: float = 0
-    """If the pool is too large to index, none are taken, and a sample tells what share of the reads are of it."""
+def attribute(pool: FoundPool, inventory: Inventory, request: DecodeRequest) -> None:
+    """Give the pool its noisy reads. With those, its primers can be read if they are still in doubt."""
+    ledger, executor = inventory.ledger, inventory.executor
+    if len(reads := ledger.select(pool.segments)) >= MIN_POOL_READS:
+        unowned, counted = ledger.unowned(pool.groups).sum(axis=0), pool.reads()
+        has_foreign_codewords = unowned[ReadOutcome.OTHER_POOL] > _CHANCE_CODEWORDS * (1 + counted / 1e6)
+        is_clean = pool.blocks.complete and unowned.sum() <= _MAX_CLEAN_RUN_FAILURES * counted
+        is_usual = is_clean and not has_foreign_codewords and not request.all_pools and request.fits(pool.spec)
+        task = AttributionTask(
+            pool.blocks.strands(), reads, pool.amplicon if is_usual else None, unowned.sum() / max(counted, 1)
+        )
+        own, pool.share_of_unowned = executor.run(attribute_reads, task)
+        for ids in (ids for part in own for ids in part.ids()):
+            ledger.assign(ids, pool.owner)
+    if not pool.has_own_primers and len(reads := ledger.select(pool.segments, [pool.owner], with_decoded=True)):
+        spec, pool.has_own_primers = executor.run(_read_primers, (pool.spec, pool.blocks.strands(), reads))
+        pool.amplicon = spec.amplicon
+    pool.is_counted = True
+    logger.info("pool %s has %d reads; %d are unowned", pool.manifest.name, pool.reads(), ledger.unowned().sum())
 
 
-def attribute(pool: FoundPool, inventory: PoolInventory, request: DecodeRequest) -> None:
-    """Set apart the pool's noisy reads from the unexplained ones."""
-    reads, tally, found = inventory.unexplained, inventory.unexplained_tally, None
-    if len(reads) >= MIN_POOL_READS:
-        has_foreign_codewords = tally[ReadOutcome.OTHER_POOL] > _CHANCE_CODEWORDS * (1 + pool.counted_reads / 1e6)
-        is_clean = pool.blocks.complete and tally.sum() <= _MAX_CLEAN_RUN_FAILURES * pool.counted_reads
-        wants_others = request.all_pools or request.pool_id not in (None, pool.manifest.pool_id)
-        amplicon = pool.spec.amplicon if is_clean and not has_foreign_codewords and not wants_others else None
-        task = AttributionTask(pool.blocks.strands(), reads, amplicon, tally.sum() / max(pool.counted_reads, 1))
-        found = inventory.executor.run(attribute_reads, task)
-        pool.share_of_unexplained = found.share_of_remaining
-    found = found or Attribution(reads, np.zeros_like(tally))
-    inventory.add_attributed(pool, found.remaining, found.tally)
-    logger.info(
-        "pool %s has %d reads; %d are unexplained", pool.manifest.name, pool.counted_reads, len(found.remaining)
-    )
-
-
-def attribute_reads(task: AttributionTask, resources: Resources) -> Attribution:
+def attribute_reads(task: AttributionTask, resources: Resources) -> tuple[list[StoredReads], float]:
+    """The pool's reads. If it is too large to index there are none, and a sample tells what share of all they are."""
     threads = resources.affordable_threads(_BYTES_PER_THREAD)
     with resources.monitor.timings.stage("attribute reads", "reads", len(task.reads)):
-        if found := _by_amplicon(task, threads) or _by_kmers(task, resources.plan.strand_index, threads):
-            return found
+        if own := _by_amplicon(task, threads) or _by_kmers(task, resources.plan.strand_index, threads):
+            return own, 0
         matches, expected = _sample_matches(task.strands, task.reads, None, _EXPECTED_MATCHES, threads)
-        return Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64), min(1, matches / expected))
+        return [], min(1, matches / expected)
 
 
-def _by_kmers(task: AttributionTask, memory: int, threads: int) -> Attribution | None:
-    strands, result = task.strands, Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64))
-    inserts = _likely_insert_count(strands)
-    for passes in range(1, _MAX_PASSES + 1):
-        if StrandIndex.nbytes(inserts // passes, strands.manifest.layout.insert_length) <= memory:
-            for turn in range(passes):
-                partitions = strands.seen_partitions[turn::passes]
-                result = _take(_index(strands, partitions, inserts // passes).matches, result, threads)
-            return result
-    return None
+def _read_primers(task: tuple[PoolSpec, PoolStrands, StoredReads], resources: Resources) -> tuple[PoolSpec, bool]:
+    pool, strands, reads = task
+    if not strands.seen_partitions:
+        return pool, False
+    inserts = Sequences.from_matrix(strands.read_inserts(strands.seen_partitions[0], _MAX_SAMPLED_READS)[1])
+    return with_own_primers(pool, inserts, (batch.reads for batch in reads.batches()))
 
 
-def _by_amplicon(task: AttributionTask, threads: int) -> Attribution | None:
+def _by_kmers(task: AttributionTask, memory: int, threads: int) -> list[StoredReads]:
+    strands, inserts, reads, own = task.strands, _likely_insert_count(task.strands), task.reads, []
+    length = strands.manifest.layout.insert_length
+    passes = next((n for n in range(1, _MAX_PASSES + 1) if StrandIndex.nbytes(inserts // n, length) <= memory), 0)
+    for turn in range(passes):
+        taken, reads = reads.divide(
+            _index(strands, strands.seen_partitions[turn::passes], inserts // passes).matches, threads
+        )
+        own.append(taken)
+    return own
+
+
+def _by_amplicon(task: AttributionTask, threads: int) -> list[StoredReads]:
     """Take every read with the pool's length, if a sample shows that nearly all of those are its own."""
     strands, amplicon = task.strands, task.usual_amplicon
     if amplicon is None or len(strands.partitions) < _MIN_PARTITIONS:
-        return None
+        return []
 
     def fits(reads: Sequences) -> Array:
         has_length = abs(reads.lengths - amplicon.oligo_length) <= _MAX_LENGTH_EXCESS
         has_length[~has_length] = length_excess(reads[~has_length], amplicon) <= _MAX_LENGTH_EXCESS  # which must trim
         return has_length
 
-    result = _take(fits, Attribution(task.reads, np.zeros(len(ReadOutcome), np.int64)), threads)
+    own, _ = task.reads.divide(fits, threads)
     # The fewer reads fail, the larger the part of them that a pool with 1% of all reads would be.
     wanted = _EXPECTED_MATCHES * max(task.failure_share / _MAX_CLEAN_RUN_FAILURES, 0.5) ** 2
-    matches, expected = _sample_matches(strands, task.reads - result.remaining, amplicon, wanted, threads)
-    return result if matches >= min(_MIN_OWN_SHARE * expected, expected - 3 * expected**0.5) else None
+    matches, expected = _sample_matches(strands, own, amplicon, wanted, threads)
+    return [own] if matches >= min(_MIN_OWN_SHARE * expected, expected - 3 * expected**0.5) else []
 
 
 def _sample_matches(
@@ -150,16 +153,3 @@ def _index(strands: PoolStrands, partitions: Sequence[int], inserts: int, count:
     for matrix in chain(*(strands.likely_inserts(one, count) for one in partitions), strands.likely_manifest_inserts()):
         index.add(matrix)
     return index
-
-
-def _take(is_own: Callable[[Sequences], Array], earlier: Attribution, threads: int) -> Attribution:
-    def look(numbered: tuple[ReadBatch, Array]) -> tuple[Array, Array]:
-        batch, ids = numbered
-        own = is_own(batch.reads)
-        return ids[own], replace(batch, multiplicity=batch.multiplicity * own).tally()
-
-    remaining, tally = earlier.remaining.copy(), earlier.tally.copy()
-    for ids, counts in map_in_order(look, earlier.remaining.numbered_batches(), threads):
-        remaining.remove(ids)
-        tally += counts
-    return Attribution(remaining, tally)

@@ -1,57 +1,61 @@
-"""The pools that have been found in the reads so far, and which reads belong to which."""
+"""What is known of the reads so far: the pools that have been found, and whose reads are whose."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
-import numpy as np
-
+from fastdna.content.catalogue import CatalogueEntry
 from fastdna.decoder.batches import DECODED, ReadOutcome
+from fastdna.decoder.identify.types import Hypothesis, Identified, NotIdentified
+from fastdna.decoder.pools.listing import CATALOGUE, LibraryListing
+from fastdna.decoder.recovery.types import RecoveryState
 from fastdna.decoder.scan.result import ScanResult, count_scanned
 from fastdna.decoder.store.blocks import BlockDecoder
-from fastdna.decoder.store.reads import StoredReads
+from fastdna.decoder.store.ledger import THIS_RUN, UNOWNED, UNSORTED, Ledger
+from fastdna.decoder.store.reads import ReadSegment, StoredReads
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
-from fastdna.pool.manifest import Manifest
+from fastdna.pool.library_primers import PrimerPair
+from fastdna.pool.manifest import Manifest, Membership
+from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.runtime.executor import Executor
-from fastdna.runtime.scratch import Spillable
+from fastdna.runtime.scratch import Blob
 
-if TYPE_CHECKING:
-    from fastdna.decoder.recovery.clusters import ReadClusters
-    from fastdna.decoder.recovery.read_bins import ReadBin
-    from fastdna.decoder.recovery.training_reads import TrainingReads
+EVERY_RUN = slice(None)
+_MAX_ENTRIES = 1 << 16  # more than a catalogue can hold; the count in a manifest is only a claim
 
 
-def _no_reads() -> Array:
-    return np.zeros(len(ReadOutcome), np.int64)
+@dataclass(eq=False)
+class Scope:
+    """Reads among which to look for pools: all of them, or the group that has one primer pair of a library."""
+
+    group: int | None = None
+    primers: PrimerPair = ("", "")
+    expected: list[Hypothesis] = field(default_factory=list)
+    is_settled: bool = False
+    """Whether its unowned reads have been searched, and gave no further pool."""
 
 
-@dataclass
+@dataclass(eq=False)
 class FoundPool:
+    ledger: Ledger
+    owner: int
     blocks: BlockDecoder
-    scans: list[ScanResult] = field(default_factory=list)
-    decoded: Array = field(default_factory=_no_reads)
-    """The reads that gave its strands, by outcome."""
-    noisy: StoredReads | None = None
-    """The undecoded reads that were attributed to it. None until they have been looked for."""
-    noisy_tally: Array = field(default_factory=_no_reads)
-    stored_reads: StoredReads | None = None
-    """All of its reads that the first scan left undecoded, whatever became of them."""
-    checked_spec: PoolSpec | None = None
-    """With the primers that its own reads show, if those were checked."""
-    share_of_unexplained: float = 0
-    """If it was too large for its noisy reads to be set apart, what share of the unexplained reads they are."""
-    earlier_reads: float = 0
-    """How many of its reads are from inputs that only an earlier run with `--work` named."""
-    clusters: "Spillable[ReadClusters] | None" = None
-    bins: "Sequence[ReadBin] | None" = None
-    examples: "list[TrainingReads]" = field(default_factory=list)
-    fragment_lengths: Array | None = None
+    amplicon: Amplicon
+    edits: Array
+    has_own_primers: bool = False
+    """Whether enough of its reads, or a catalogue, have confirmed those of `amplicon`."""
+    scanned: dict[Amplicon, set[int]] = field(default_factory=dict)
+    """For each amplicon that it was found with, the segments of the ledger that have been scanned."""
+    scope: Scope | None = None
+    """The group that has its primers."""
+    is_confined: bool = False
+    """Whether its reads are looked for only there, so that a library's cost does not grow with reads times pools."""
+    is_counted: bool = False
+    """Whether its noisy reads have been attributed since it was last scanned for."""
+    share_of_unowned: float = 0
+    """If it has too many strands to attribute its reads, what share of the unowned reads a sample finds to be its."""
+    recovery: RecoveryState = field(default_factory=RecoveryState)
     stopped_early: bool = False
-    specs_when_recovered: int = 0
-    """How many pools and amplicons were known when all the stages ran. Only a new one is worth another run."""
-    separate: "PoolInventory | None" = None
-    """An inventory of this pool alone, if its reads were set apart by their primers. `noisy` is then within that."""
 
     @property
     def manifest(self) -> Manifest:
@@ -59,153 +63,162 @@ class FoundPool:
 
     @property
     def spec(self) -> PoolSpec:
-        """With its best amplicon. One with primers also serves for reads that were trimmed."""
-        if self.checked_spec:
-            return self.checked_spec
-        reads: dict[PoolSpec, int] = {}
-        for scan in self.scans:
-            assert scan.pool is not None
-            reads[scan.pool] = reads.get(scan.pool, 0) + int(scan.tally[DECODED].sum())
-        return max(reads, key=lambda spec: (bool(spec.amplicon.left or spec.amplicon.right), reads[spec]))
+        return PoolSpec(self.manifest, self.amplicon)
 
     @property
-    def is_counted(self) -> bool:
-        """Whether its noisy reads have been looked for."""
-        return self.noisy is not None
+    def groups(self) -> list[int] | None:
+        """Where its reads may be, or None for anywhere."""
+        return [self.scope.group] if self.is_confined and self.scope and self.scope.group else None
 
     @property
-    def noisy_reads(self) -> int:
-        """Those of its reads that did not decode on their own."""
-        return int(self.noisy_tally.sum() + self.decoded[ReadOutcome.SEARCH :].sum())
+    def segments(self) -> dict[int, ReadSegment]:
+        return self.ledger.segments(self.groups)
+
+    def tally(self, run: int | slice = EVERY_RUN) -> Array:
+        """The reads that it owns, by outcome."""
+        return self.ledger.counts[self.owner, run].reshape(-1, len(ReadOutcome)).sum(axis=0)
+
+    def reads(self, run: int | slice = EVERY_RUN) -> int:
+        return int(self.tally(run).sum())
+
+    def noisy_reads(self, run: int | slice = EVERY_RUN) -> int:
+        """Those that did not decode on their own."""
+        return self.reads(run) - int(self.tally(run)[ReadOutcome.CLEAN : ReadOutcome.SEARCH].sum())
+
+    def likely_reads(self, run: int | slice = EVERY_RUN) -> int:
+        """Those that it owns, and as many unowned ones as its unknown strands are likely to have."""
+        unknown = int(self.manifest.layout.strands_lost(self.blocks.present)[~self.blocks.decoded].sum())
+        if not unknown and not self.share_of_unowned:
+            return self.reads(run)
+        unowned = self.ledger.unowned(self.groups)[run].reshape(-1, len(ReadOutcome)).sum(axis=0)
+        expected = min(
+            unowned[ReadOutcome.UNSETTLED], self.noisy_reads(run) * unknown / (self.manifest.strands - unknown)
+        )
+        return self.reads(run) + int(self.share_of_unowned * unowned.sum() or expected)
+
+    def undecoded_reads(self) -> StoredReads:
+        """Those that are its own, or may be."""
+        return self.ledger.select(self.segments, (UNOWNED, self.owner))
+
+    def add_strands(self, scan: ScanResult) -> None:
+        self.blocks.add_segments(scan.strands)
+        self.edits, self.is_counted = self.edits + scan.edits, False
+        self.recovery.restart()
+
+
+@dataclass(eq=False)
+class FoundLibrary:
+    membership: Membership
+    """That of any one of its pools."""
+    found: list[FoundPool] = field(default_factory=list)
+    catalogue: list[CatalogueEntry] | None = None
+    listed: dict[int, Scope] = field(default_factory=dict)
+    """By number, the group with the primers that the catalogue gives for each entry."""
+    own_names: dict[int, str] = field(default_factory=dict)
+    """By number, as the archives of complete entries give them."""
+    inferred_at: tuple[int, int] | None = None
+    """How many of its pools and how many scans there were when primers were last inferred from the reads."""
 
     @property
-    def counted_reads(self) -> int:
-        return int(self.decoded.sum() + self.noisy_tally.sum())
+    def entries(self) -> int:
+        return min(self.membership.entries, _MAX_ENTRIES) if self.catalogue is None else len(self.catalogue)
+
+    @property
+    def pools(self) -> dict[int, FoundPool]:
+        """By number and in order. A manifest's claim to belong does not count against the catalogue."""
+        digests = self.catalogue and {(number, one.digest) for number, one in enumerate(self.catalogue, 1)}
+        numbered = ((pool.manifest.library.number, pool) for pool in self.found if pool.manifest.library)
+        fitting = (
+            one for one in numbered if not digests or one[0] == CATALOGUE or (one[0], one[1].manifest.digest) in digests
+        )
+        return dict(sorted(fitting, key=lambda one: one[0]))
+
+    @property
+    def names(self) -> dict[int, str]:
+        return self.own_names if self.catalogue is None else {n: one.label for n, one in enumerate(self.catalogue, 1)}
+
+    def unidentified_reads(self, run: int | slice = EVERY_RUN) -> dict[int, int]:
+        """By number, the unowned reads with the primers of each listed entry whose manifest could not be read."""
+        ledger, pools = self.found[0].ledger, self.pools
+        counts = (
+            (n, int(ledger.unowned([one.group or 0])[run].sum())) for n, one in self.listed.items() if n not in pools
+        )
+        return {number: reads for number, reads in counts if reads}
+
+    def listing(self) -> LibraryListing:
+        pool_ids = {number: pool.manifest.name for number, pool in self.pools.items()}
+        return LibraryListing(self.membership, self.catalogue, pool_ids, self.names, self.unidentified_reads())
 
 
-class PoolInventory:
-    def __init__(self, scans: Sequence[ScanResult], earlier_scans: Sequence[ScanResult], executor: Executor) -> None:
-        """`scans` are of this run's inputs, and `earlier_scans` of other inputs that `--work` kept."""
+class Inventory:
+    def __init__(self, executor: Executor, before: "Inventory | None" = None) -> None:
+        """The blocks that were verified `before` stay verified."""
+        self.ledger, self._executor = Ledger(executor.resources), executor
+        self._verified: dict[int, dict[int, Blob]] = (
+            {} if before is None else before._verified | {n: one.blocks.verified for n, one in before.pools.items()}
+        )
+        self.scans: tuple[list[ScanResult], list[ScanResult]] = [], []
+        """Of the inputs of this run, and of earlier ones."""
         self.pools: dict[int, FoundPool] = {}
-        self.scans, self.earlier_scans, self._executor = scans, earlier_scans, executor
-        self.unexplained = StoredReads.of(segment for scan in [*scans, *earlier_scans] for segment in scan.undecoded)
-        """The reads that have been neither decoded nor attributed to a pool."""
-        self.unexplained_tally = sum((scan.tally * ~DECODED for scan in [*scans, *earlier_scans]), _no_reads())
-        self._earlier_start = sum(segment.bitmap_bytes for scan in scans for segment in scan.undecoded)
-        for scan in filter(lambda scan: scan.pool, scans):
-            self._add_scan(scan)
-        for scan in filter(lambda scan: scan.pool, earlier_scans):
-            self._add_scan(scan).earlier_reads += scan.tally[DECODED].sum()
-
-    @property
-    def specs(self) -> list[PoolSpec]:
-        """Each pool with each amplicon that it has been scanned for."""
-        return list(dict.fromkeys(scan.pool for pool in self.pools.values() for scan in pool.scans if scan.pool))
+        self.libraries: dict[int, FoundLibrary] = {}
+        self.whole, self.groups = Scope(), list[Scope]()
+        self.sorted_segments: set[int] = set()
+        """Those whose reads with the primers of a group have been moved there."""
+        self.rest: NotIdentified | None = None
+        """What was seen in this run's unowned reads, unless they are too few to hold a pool."""
+        self.reused_reads = 0
+        """The reads of this run's inputs that an earlier run had scanned."""
+        self.warnings: list[str] = []
 
     @property
     def executor(self) -> Executor:
         """For further work, with the memory that the results so far leave."""
-        stores = {self, *filter(None, (pool.separate for pool in self.pools.values()))}
-        reads = sum(segment.blob.resident_bytes for one in stores for segment in one.unexplained.segments)
-        return self._executor.beside(reads + sum(pool.blocks.resident_bytes for pool in self.pools.values()))
+        strands = sum(pool.blocks.resident_bytes for pool in self.pools.values())
+        return self._executor.beside(self.ledger.resident_bytes + strands)
 
-    @property
-    def total_reads(self) -> int:
-        return count_scanned([*self.scans, *self.earlier_scans])
+    def reads(self, run: int | slice = EVERY_RUN) -> int:
+        return count_scanned(self.scans[run] if isinstance(run, int) else [*self.scans[0], *self.scans[1]])
 
-    def set_aside(self, ids: Array, tally: Array) -> None:
-        """Take reads out of the unexplained ones. `tally` has their outcomes."""
-        self.unexplained, self.unexplained_tally = self.unexplained.copy(), self.unexplained_tally - tally
-        self.unexplained.remove(ids)
-        for pool in self.pools.values():
-            pool.bins = None
-
-    def add_separate(self, scans: Sequence[ScanResult], ids: Array, tally: Array) -> None:
-        """Record the scan of a copy of the unexplained reads with these ids, which all have one pool's primers."""
-        self.set_aside(ids, tally)
-        spec = scans[0].pool
-        assert spec is not None
-        before = self.pools.get(spec.manifest.pool_id)
-        if before is not None and before.separate is not None:
-            scans = [*before.scans, *scans]
-        elif before is not None:  # the reads that its own scans left are not all its own
-            scans = [
-                *(replace(one, pool=spec, tally=one.tally * DECODED, undecoded=[]) for one in before.scans),
-                *scans,
-            ]
-        own = PoolInventory(scans, [], self.executor)
-        pool = self.pools[spec.manifest.pool_id] = own.pools[spec.manifest.pool_id]
-        none_left = own.unexplained - own.unexplained  # all these reads are of this pool
-        own.add_attributed(pool, none_left, own.unexplained_tally.copy())
-        earlier = tally.sum() * np.mean(ids >= 8 * self._earlier_start) + (before.earlier_reads if before else 0)
-        pool.separate, pool.earlier_reads = own, earlier
-
-    def add_rescan(self, scans: Sequence[ScanResult], remaining: StoredReads) -> FoundPool:
-        """Record a scan of the unexplained reads."""
-        for other in self.pools.values():
-            other.bins = None  # they hold reads that are now known to be of this pool
+    def add_scans(self, scans: Sequence[ScanResult], run: int = THIS_RUN) -> None:
+        """Take in the scans of further input."""
+        firsts = iter(self.ledger.add([(UNSORTED, one) for scan in scans for one in scan.undecoded], run))
         for scan in scans:
-            pool = self._add_scan(scan)
-        self.unexplained_tally = sum((scan.tally * ~DECODED for scan in scans), _no_reads())
-        self._explain(pool, remaining, sum(int(scan.tally[DECODED].sum()) for scan in scans))
-        return pool
+            self.scans[run].append(scan)
+            segments = [next(firsts) for _ in scan.undecoded]
+            if scan.pool is not None:
+                pool = self.add_pool(Identified(scan.pool), None)
+                pool.add_strands(scan)
+                pool.scanned[scan.pool.amplicon].update(segments)
+                self.ledger.counts[pool.owner, run] += scan.tally * DECODED
+                self.whole.is_settled, self.rest = False, None
 
-    def reads_for(self, pool: FoundPool) -> StoredReads:
-        """The undecoded reads that may be of this pool."""
-        return self.unexplained if pool.noisy is None else self.unexplained | pool.noisy
-
-    def add_recovered(self, pool: FoundPool, remaining: StoredReads, tally: Array, outcome: ReadOutcome) -> None:
-        """Record that a stage decoded `reads_for(pool)` but for the `remaining`. `tally` has their old outcomes."""
-        if not (reads := int(tally.sum())):
-            return
-        pool.decoded[outcome] += reads
-        if pool.noisy is not None:  # the tally does not say which were attributed, so go by their share of the rows
-            decoded = self.reads_for(pool) - remaining
-            attributed = np.minimum(tally * len(pool.noisy - remaining) // len(decoded), pool.noisy_tally)
-            pool.noisy, pool.noisy_tally, tally = (
-                pool.noisy - decoded,
-                pool.noisy_tally - attributed,
-                tally - attributed,
+    def add_pool(self, found: Identified, scope: Scope | None) -> FoundPool:
+        """Note a pool, or another amplicon of one, that was found in this scope."""
+        manifest, amplicon = found.pool.manifest, found.pool.amplicon
+        if (pool := self.pools.get(manifest.pool_id)) is None:
+            blocks = BlockDecoder(manifest, self.executor, self._verified.get(manifest.pool_id))
+            pool = self.pools[manifest.pool_id] = FoundPool(
+                self.ledger, self.ledger.new_owner(), blocks, amplicon, ScanResult.empty(found.pool).edits
             )
-            remaining = self.unexplained - decoded
-        self.unexplained_tally -= tally
-        self._explain(pool, remaining, int(tally.sum()))
-
-    def add_attributed(self, pool: FoundPool, remaining: StoredReads, tally: Array) -> None:
-        pool.noisy, pool.noisy_tally = self.reads_for(pool) - remaining, pool.noisy_tally + tally
-        self.unexplained_tally -= tally
-        self._explain(pool, remaining, int(tally.sum()))
-
-    def estimated_reads(self, pool: FoundPool) -> int:
-        """Its counted reads, and as many of the unexplained ones as its unknown strands are likely to have."""
-        total, blocks = int(self.unexplained_tally.sum()), pool.blocks
-        if pool.share_of_unexplained:
-            return pool.counted_reads + round(pool.share_of_unexplained * total)
-        # A rescan may judge a read differently from the first scan, so only the sum of this tally is exact.
-        unexplained = min(max(0, int(self.unexplained_tally[ReadOutcome.UNSETTLED])), total)
-        unknown = int(pool.manifest.layout.strands_lost(blocks.present)[~blocks.decoded].sum())
-        return pool.counted_reads + int(
-            min(unexplained, pool.noisy_reads * unknown / (pool.manifest.strands - unknown))
-        )
-
-    def reads_in_this_run(self, pool: FoundPool) -> int:
-        """The part of `estimated_reads` that is from this run's inputs."""
-        return round(self.estimated_reads(pool) * (1 - pool.earlier_reads / max(1, pool.counted_reads)))
-
-    def _add_scan(self, scan: ScanResult) -> FoundPool:
-        assert scan.pool is not None
-        manifest = scan.pool.manifest
-        if manifest.pool_id not in self.pools:
-            self.pools[manifest.pool_id] = FoundPool(BlockDecoder(manifest, self.executor))
-        pool = self.pools[manifest.pool_id]
-        pool.scans.append(scan)
-        pool.decoded += scan.tally * DECODED
-        pool.blocks.add_segments(scan.strands)
+            if mark := manifest.library:
+                self.libraries.setdefault(mark.library_id, FoundLibrary(mark)).found.append(pool)
+            if scope is not None and scope is not self.whole:
+                pool.scope, pool.is_confined = scope, mark is not None
+            for other in (other for other in self.pools.values() if not other.is_confined):
+                other.recovery.restart()  # the reads of this pool were in its way
+        elif scope is not None and scope is not pool.scope:
+            pool.is_confined = False
+        # An amplicon with primers also serves for reads that were trimmed.
+        if (_primer_count(amplicon), found.has_own_primers) > (_primer_count(pool.amplicon), pool.has_own_primers):
+            pool.amplicon, pool.has_own_primers = amplicon, found.has_own_primers
+        pool.scanned.setdefault(amplicon, set())
+        pool.recovery.clusters = found.clusters or pool.recovery.clusters
         return pool
 
-    def _explain(self, pool: FoundPool, remaining: StoredReads, reads: int) -> None:
-        own = self.unexplained - remaining
-        pool.stored_reads = own if pool.stored_reads is None else own | pool.stored_reads
-        taken = np.bitwise_count(own.selected)
-        pool.earlier_reads += reads * int(taken[self._earlier_start :].sum()) / max(1, int(taken.sum()))
-        self.unexplained = remaining
+    def pools_in(self, scope: Scope) -> list[FoundPool]:
+        """Those whose reads are looked for there."""
+        return [pool for pool in self.pools.values() if not pool.is_confined or pool.scope is scope]
+
+
+def _primer_count(amplicon: Amplicon) -> int:
+    return bool(amplicon.left) + bool(amplicon.right)

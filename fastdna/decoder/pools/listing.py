@@ -13,7 +13,7 @@ CATALOGUE = 0
 
 @dataclass(frozen=True)
 class LibraryListing:
-    mark: Membership
+    membership: Membership
     """That of any one of its pools."""
     catalogue: list[CatalogueEntry] | None
     pool_ids: Mapping[int, str]
@@ -40,8 +40,8 @@ def describe_library(listing: LibraryListing, pools: Iterable[Report]) -> Report
         if number != CATALOGUE:
             contents[number] = {**entry, "reads": pool.get("reads", 0)}
     return {
-        "id": listing.mark.library_name,
-        "entries": listing.mark.entries if listing.catalogue is None else len(listing.catalogue),
+        "id": listing.membership.library_name,
+        "entries": listing.membership.entries if listing.catalogue is None else len(listing.catalogue),
         "catalogue_id": None if listing.catalogue is None else listing.pool_ids[CATALOGUE],
         "contents": [contents[number] for number in sorted(contents)],
     }

@@ -1,73 +1,76 @@
-"""Running the recovery stages on one pool, and handing what they find to its block decoder."""
+"""Getting a pool's strands from stored reads: one read at a time, and then by the recovery stages."""
 
 import logging
 from contextlib import closing
 
-import numpy as np
-
-from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.batches import DECODED
+from fastdna.decoder.pools.inventory import FoundPool, Inventory
 from fastdna.decoder.recovery.types import RecoveryInput, RecoveryStage
-from fastdna.decoder.types import DecodeRequest
+from fastdna.decoder.scan.driver import rescan
+from fastdna.decoder.store.ledger import UNOWNED
+from fastdna.decoder.store.reads import StoredReads
+from fastdna.decoder.types import DecodeRequest, PoolSpec
 from fastdna.pool.observations import attach_support
 
 logger = logging.getLogger(__name__)
 
 
-def recover(pool: FoundPool, inventory: PoolInventory, request: DecodeRequest, before_selection: bool) -> None:
-    """Run the recovery stages in turn, until every block is verified.
+def scan_for(pool: FoundPool, inventory: Inventory) -> None:
+    """Scan the reads that may be its own, with each amplicon that they have not been scanned with."""
+    ledger = inventory.ledger
+    for amplicon, done in pool.scanned.items():
+        segments = {first: segment for first, segment in pool.segments.items() if first not in done}
+        done.update(segments)
+        if len(reads := ledger.select(segments, (UNOWNED, pool.owner))):
+            for scan, ids, outcomes in rescan(reads, PoolSpec(pool.manifest, amplicon), inventory.executor):
+                pool.add_strands(scan)
+                for owner, rows in ((pool.owner, DECODED[outcomes]), (None, ~DECODED[outcomes])):
+                    ledger.assign(ids[rows], owner, outcomes[rows])
 
-    The cheap stages run `before_selection`. A second call, for a chosen pool, goes on with the costly ones.
-    """
+
+def recover(pool: FoundPool, inventory: Inventory, request: DecodeRequest, only_cheap: bool) -> bool:
+    """Go on with the recovery stages, until every block is verified. Returns whether any ran."""
+    pool.blocks.update()
     if (pool.blocks.complete and not request.exhaustive) or not request.allows("search"):
-        return
+        return False
     from fastdna.decoder.recovery.stages import RECOVERY_STAGES  # a clean run does not pay for this import
 
-    inventory = pool.separate or inventory
-    if pool.specs_when_recovered == len(inventory.specs):
-        return
-    pool.specs_when_recovered = 0 if before_selection else len(inventory.specs)
-    if before_selection:
-        stages = [stage for stage in RECOVERY_STAGES if stage.before_selection]
-    elif pool.bins is None or len(inventory.pools) > 1:  # start again, now that other pools' reads are out of the way
-        stages, pool.bins = list(RECOVERY_STAGES), None
-    else:
-        stages = [stage for stage in RECOVERY_STAGES if not stage.before_selection]
-    for stage in stages:
-        if request.allows(stage.effort) and len(inventory.reads_for(pool)):
-            _run_stage(stage, pool, inventory, request)
+    state, last = pool.recovery, sum(stage.is_cheap or not only_cheap for stage in RECOVERY_STAGES)
+    if state.stages_done >= last:
+        return False
+    if len(reads := pool.undecoded_reads()) != state.reads_left:  # other pools' reads are now out of the way
+        state.restart()
+    for stage in RECOVERY_STAGES[state.stages_done : last]:
+        if request.allows(stage.effort) and len(reads):
+            _run_stage(stage, pool, reads, inventory, request)
+            reads = pool.undecoded_reads()
             if pool.blocks.complete and not request.exhaustive:
                 pool.stopped_early = True
                 break
     pool.blocks.update()
+    state.stages_done, state.reads_left = last, len(reads)
+    if last == len(RECOVERY_STAGES) or pool.stopped_early:
+        state.bins = state.clusters = None
+    return True
 
 
-def _run_stage(stage: RecoveryStage, pool: FoundPool, inventory: PoolInventory, request: DecodeRequest) -> None:
-    reads, executor = inventory.reads_for(pool), inventory.executor
-    given = RecoveryInput(pool.spec, reads, pool.blocks.strands(), pool.bins, pool.clusters, tuple(pool.examples))
-    remaining, tally, monitor = reads.copy(), np.zeros(len(ReadOutcome), np.int64), executor.resources.monitor
+def _run_stage(
+    stage: RecoveryStage, pool: FoundPool, reads: StoredReads, inventory: Inventory, request: DecodeRequest
+) -> None:
+    state, ledger, executor, decoded = pool.recovery, inventory.ledger, inventory.executor, 0
+    given = RecoveryInput(pool.spec, reads, pool.blocks.strands(), state.bins, state.clusters, tuple(state.examples))
+    monitor = executor.resources.monitor
     with closing(stage.run(given, executor)) as results:
         for found in monitor.timings.timed(stage.name, "reads", results, lambda found: len(found.read_ids)):
             if len(found.strands):
                 records = found.strands.copy()
                 attach_support(records, stage.evidence.value, found.support)
                 pool.blocks.add(records)
-            remaining.remove(found.read_ids)
-            tally += found.tally
-            pool.bins = pool.bins if found.bins is None else found.bins
-            if found.examples is not None:
-                found.examples.add_to(pool.examples)
-            if pool.fragment_lengths is None:
-                pool.fragment_lengths = found.fragment_lengths
-            monitor.advance("reads recovered", int(found.tally.sum()))
+            state.note(found)
+            count = ledger.assign(ledger.undecoded(found.read_ids), pool.owner, stage.outcome.value)
+            monitor.advance("reads recovered", count)
+            decoded += count
             if pool.blocks.complete and not request.exhaustive:
                 break
-    inventory.add_recovered(pool, remaining, tally, stage.outcome)
-    needed = pool.blocks.strands_needed
-    logger.info(
-        "%s decoded %d reads of pool %s; %d strands are still needed",
-        stage.name,
-        tally.sum(),
-        pool.manifest.name,
-        needed,
-    )
+    name, needed = pool.manifest.name, pool.blocks.strands_needed
+    logger.info("%s decoded %d reads of pool %s; %d strands are still needed", stage.name, decoded, name, needed)

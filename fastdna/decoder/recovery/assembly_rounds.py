@@ -2,23 +2,21 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fastdna.codes.base import Code
 from fastdna.decoder.batches import ReadOutcome
-from fastdna.decoder.identify.sampling import SAMPLE_READS, sample_of
 from fastdna.decoder.recovery.piece_bins import PieceBin, PieceFile, binned, discard, map_bins, store_for
 from fastdna.decoder.recovery.types import RecoveryResult, Results
+from fastdna.decoder.recovery.verifiers import pool_verifier
 from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.manifest import Manifest
-from fastdna.pool.strands import verify_inserts
 from fastdna.reads.assembly import assemble as methods
 from fastdna.reads.assembly.assemble import Method, Target, assemble
 from fastdna.reads.assembly.trimming import common_kmers, split_into_pieces
@@ -41,8 +39,7 @@ ROUNDS = (
     Round(4, 1, (methods.WIDE, methods.SHORT_OVERLAPS)),  # this margin joins nearly all pieces, as far as memory allows
 )
 SAMPLE_BASES = 1 << 21
-
-_ID_SHIFT, _OUTCOME_SHIFT = 8, 4  # a piece's tag is its read's id, outcome and multiplicity
+"""From which the k-mers of primers and adapters are told."""
 
 
 def assemble_reads(reads: StoredReads, pool: PoolSpec, executor: Executor, with_lengths: bool) -> Results:
@@ -73,28 +70,22 @@ def target_of(code: Code, check_bits: int, verify: Callable[[Sequences], Verifie
 
 
 def pool_target(manifest: Manifest) -> Target:
-    return target_of(manifest.layout.code, manifest.layout.check_bits, partial(_verify, manifest))
-
-
-def _verify(manifest: Manifest, candidates: Sequences) -> Verified:
-    rows, records, _ = verify_inserts(candidates, manifest)
-    order = np.argsort(rows, kind="stable")
-    return Verified(rows[order], records[order].view(np.uint8))
+    return target_of(manifest.layout.code, manifest.layout.check_bits, pool_verifier(manifest))
 
 
 def _trim_all(reads: StoredReads, pool: PoolSpec, executor: Executor) -> tuple[list[PieceFile], Array]:
     """The pieces, and the number of reads of each length up to the oligo's."""
-    plan, amplicon = executor.resources.plan, pool.amplicon
-    oligo_length = len(amplicon.left) + amplicon.length + len(amplicon.right)
+    plan, oligo_length = executor.resources.plan, pool.amplicon.oligo_length
     common = executor.run(_find_common_kmers, next(reads.split(2 * SAMPLE_BASES + 1)))
-    in_memory = sum(segment.blob.nbytes for segment in reads.segments) // 2 <= plan.pieces
+    in_memory = sum(part.segment.blob.nbytes for part in reads.parts) // 2 <= plan.pieces
     tasks = ((part, common, oligo_length, in_memory) for part in reads.split(plan.assembly_task // 4))
     parts = list(executor.map(_trim_part, tasks, plan.assembly_task))
     return [file for files, _ in parts for file in files], np.sum([lengths for _, lengths in parts], axis=0)
 
 
 def _find_common_kmers(reads: StoredReads, resources: Resources) -> Array:
-    return common_kmers(even_sample(sample_of(list(reads.batches())), SAMPLE_READS, SAMPLE_BASES))
+    every = Sequences.concatenate([batch.reads.without_qualities() for batch in reads.batches()])
+    return common_kmers(even_sample(every, len(every), SAMPLE_BASES))
 
 
 def _trim_part(task: tuple[StoredReads, Array, int, bool], resources: Resources) -> tuple[list[PieceFile], Array]:
@@ -104,8 +95,7 @@ def _trim_part(task: tuple[StoredReads, Array, int, bool], resources: Resources)
         wanted = batch.outcomes != ReadOutcome.OTHER_POOL.value
         batch, ids = batch[wanted], ids[wanted]
         with resources.monitor.timings.stage("trim fragments", "reads", len(batch)):
-            tags = ids << _ID_SHIFT | batch.outcomes << _OUTCOME_SHIFT | batch.multiplicity
-            pieces, lengths = split_into_pieces(batch.reads, common, tags)
+            pieces, lengths = split_into_pieces(batch.reads, common, ids + 1)  # a tag of 0 stands for none
             counts += np.bincount(np.minimum(lengths, oligo_length), batch.multiplicity, len(counts)).astype(np.int64)
             files.append(PieceFile.of(pieces, store))
     return files, counts
@@ -121,7 +111,5 @@ def _assemble_bin(
         found = list(assemble(pieces, pool_target(manifest), searches))
     records = np.concatenate([one.messages for one in found]).view(np.uint64)
     support, tags = np.concatenate([one.support for one in found]), np.concatenate([one.tags for one in found])
-    outcomes, multiplicity = divmod(tags % (1 << _ID_SHIFT), 1 << _OUTCOME_SHIFT)
-    tally = np.bincount(outcomes, multiplicity, len(ReadOutcome)).astype(np.int64)
-    result = RecoveryResult(records, np.maximum(support, 1), tags >> _ID_SHIFT, tally)
+    result = RecoveryResult(records, np.maximum(support, 1), tags - 1)
     return result, PieceFile.of(found[-1].rest, store_for(piece_bin.in_memory, resources))

@@ -12,17 +12,17 @@ from fastdna.decoder.batches import ReadBatch, ReadOutcome
 from fastdna.decoder.recovery.clusters import ReadClusters, clustering_capacity, insert_keys, worth_clustering
 from fastdna.decoder.recovery.training_reads import TrainingReads
 from fastdna.decoder.recovery.types import RecoveryInput, RecoveryResult
+from fastdna.decoder.recovery.verifiers import pool_verifier
 from fastdna.decoder.store.pool_strands import PoolStrands
 from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
-from fastdna.pool.strands import verify_inserts
 from fastdna.reads.clustering.neighbours import assign_bins
 from fastdna.reads.primers.trim import trim_with_directions
 from fastdna.reads.reconstruction.reconstruct import Reconstruction, RecoveredStrands
-from fastdna.reads.verifier import Verified
+from fastdna.reads.verifier import Verifier
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.monitor import Monitor
 from fastdna.runtime.scratch import Spillable
@@ -33,9 +33,9 @@ _MAX_PIECE_ROWS = 1 << 14
 
 @dataclass(frozen=True)
 class TrimmedReads:
-    """A row for each insert. A read that holds several inserts is counted with its first."""
+    """A row for each insert."""
 
-    batch: ReadBatch
+    inserts: Sequences
     read_ids: Array
     keys: Array
     """The `insert_keys`, or zeros if there are no earlier clusters to match."""
@@ -43,14 +43,14 @@ class TrimmedReads:
     """Whether trimming made the insert the reverse complement of what was sequenced."""
 
     def __getitem__(self, rows: Array) -> "TrimmedReads":
-        return TrimmedReads(self.batch[rows], self.read_ids[rows], self.keys[rows], self.reversed_by_trimming[rows])
+        return TrimmedReads(self.inserts[rows], self.read_ids[rows], self.keys[rows], self.reversed_by_trimming[rows])
 
     @classmethod
     def concatenate(cls, parts: Sequence["TrimmedReads"]) -> "TrimmedReads":
         """A packed copy."""
         ids, keys = np.concatenate([part.read_ids for part in parts]), np.concatenate([part.keys for part in parts])
         reversed_by_trimming = np.concatenate([part.reversed_by_trimming for part in parts])
-        return cls(ReadBatch.concatenate([part.batch for part in parts]), ids, keys, reversed_by_trimming)
+        return cls(Sequences.concatenate([part.inserts for part in parts]), ids, keys, reversed_by_trimming)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class ReadBin:
     def load(self, length: int) -> tuple[TrimmedReads, Reconstruction]:
         parts = [piece.reads.load() for piece in self.pieces]
         reads = parts[0] if len(parts) == 1 else TrimmedReads.concatenate(parts)
-        inserts = reads.batch.reads
+        inserts = reads.inserts
         return reads, self.state.load().with_inserts(inserts) if self.state else Reconstruction.of(inserts, length)
 
 
@@ -77,7 +77,7 @@ class ReadBin:
 class BinContext:
     """What a step may use, beside the reads of its bin."""
 
-    pool: PoolSpec
+    verify: Verifier
     strands: PoolStrands
     threads: int
     spare_rows: int
@@ -85,11 +85,6 @@ class BinContext:
     reversed_by_trimming: Array
     """That of `TrimmedReads`."""
     monitor: Monitor
-
-    def verify(self, candidates: Sequences) -> Verified:
-        rows, records, _ = verify_inserts(candidates, self.pool.manifest)
-        order = np.argsort(rows, kind="stable")
-        return Verified(rows[order], records[order].view(np.uint8))
 
 
 Step = Callable[[Reconstruction, BinContext], Iterator[RecoveredStrands]]
@@ -146,17 +141,21 @@ def _run_step(task: _BinTask, resources: Resources) -> Iterator[RecoveryResult |
     if task.clusters is not None and task.bin.state is None:
         earlier = task.clusters.load()
         state.clustering.continue_from(earlier.clustering, earlier.rows_of(reads.keys[state.rows]))
-    spare_rows = clustering_capacity(resources.memory, length) - len(reads.batch) if task.is_only_bin else 0
+    spare_rows = clustering_capacity(resources.memory, length) - len(reads.inserts) if task.is_only_bin else 0
     context = BinContext(
-        task.pool, task.strands, resources.threads, spare_rows, reads.reversed_by_trimming, resources.monitor
+        pool_verifier(task.pool.manifest),
+        task.strands,
+        resources.threads,
+        spare_rows,
+        reads.reversed_by_trimming,
+        resources.monitor,
     )
     for found in task.step(state, context):
-        records, tally = found.messages.copy().view(np.uint64), reads.batch[found.reads].tally()
-        read_ids = reads.read_ids[found.reads]
+        records, read_ids = found.messages.copy().view(np.uint64), reads.read_ids[found.reads]
         examples = TrainingReads(
             state.inserts[found.reads], reads.reversed_by_trimming[found.reads], records[found.owners], read_ids
         )
-        yield RecoveryResult(records, found.support, read_ids, tally, examples.sampled())
+        yield RecoveryResult(records, found.support, read_ids, examples.sampled())
     stored = Spillable.of(state.without_inserts(), resources.scratch, resources.must_spill or not task.is_only_bin)
     yield stored, len(state.open_clusters()[2])
 
@@ -183,20 +182,17 @@ def _trim_and_scatter(task: tuple[StoredReads, PoolSpec, int, bool], resources: 
         found, reversed_by_trimming = trim_with_directions(batch.reads, pool.amplicon)
         kept = worth_clustering(found, batch.reads, pool.amplicon)
         inserts, read = found.sequences[kept], found.read[kept]
-        multiplicity = batch.multiplicity[read] * (np.diff(read, prepend=-1) != 0)
         keys = insert_keys(batch.reads, read) if with_keys else np.zeros(len(read), np.uint64)
-        return TrimmedReads(
-            ReadBatch(inserts, multiplicity, batch.outcomes[read]), ids[read], keys, reversed_by_trimming[kept]
-        )
+        return TrimmedReads(inserts, ids[read], keys, reversed_by_trimming[kept])
 
     parts = list(map_in_order(trim_batch, reads.numbered_batches(), resources.threads))
-    if not (rows := sum(len(part.batch) for part in parts)):
+    if not (rows := sum(len(part.inserts) for part in parts)):
         return []
     trimmed = TrimmedReads.concatenate(parts)
     del parts
     if groups == 1:
         return [[_Piece(Spillable.of(trimmed, resources.scratch, resources.must_spill), rows)]]
-    return _scatter(trimmed, assign_bins(trimmed.batch.reads, pool.amplicon.length, groups, 0), groups, resources)
+    return _scatter(trimmed, assign_bins(trimmed.inserts, pool.amplicon.length, groups, 0), groups, resources)
 
 
 def _scatter_open_clusters(task: tuple[ReadBin, int, int, int], resources: Resources) -> list[list[_Piece]]:
@@ -213,7 +209,7 @@ def _scatter(reads: TrimmedReads, owners: Array, groups: int, resources: Resourc
     def pieces(rows: Array) -> Iterator[_Piece]:
         for start in range(0, len(rows), _MAX_PIECE_ROWS):
             piece = TrimmedReads.concatenate([reads[rows[start : start + _MAX_PIECE_ROWS]]])
-            yield _Piece(Spillable.of(piece, resources.scratch, spill=True), len(piece.batch))
+            yield _Piece(Spillable.of(piece, resources.scratch, spill=True), len(piece.inserts))
 
     return [list(pieces(rows)) for rows in np.split(order, np.cumsum(np.bincount(owners, minlength=groups))[:-1])]
 

@@ -11,12 +11,12 @@ _CONSENSUS = ReadOutcome.CONSENSUS, Evidence.CONSENSUS, "consensus"
 _ASSEMBLY = ReadOutcome.ASSEMBLY, Evidence.ASSEMBLY, "consensus"
 
 RECOVERY_STAGES = (
-    RecoveryStage("assembly", assembly.assemble_if_fragmented, *_ASSEMBLY, before_selection=True),
-    RecoveryStage("search", two_edit.search_if_few, *_SEARCH, before_selection=True),
-    RecoveryStage("consensus", consensus.cluster_reads, *_CONSENSUS, before_selection=True),
+    RecoveryStage("assembly", assembly.assemble_if_fragmented, *_ASSEMBLY, is_cheap=True),
+    RecoveryStage("search", two_edit.search_if_few, *_SEARCH, is_cheap=True),
+    RecoveryStage("consensus", consensus.cluster_reads, *_CONSENSUS, is_cheap=True),
     RecoveryStage("wide consensus", consensus.retry_hard_clusters, *_CONSENSUS),
     RecoveryStage("search", two_edit.search_all, *_SEARCH),
     RecoveryStage("list decoding", join.list_decode_clusters, *_CONSENSUS),
     RecoveryStage("assembly", assembly.assemble_if_short, *_ASSEMBLY),
 )
-"""Assembly takes no bins and leaves none, so it must come before the stages that share bins, or after them all."""
+"""The cheap ones come first. Assembly takes no bins and leaves none, so it must come before or after all that do."""

@@ -46,15 +46,35 @@ class RecoveryResult:
     support: Array = field(default_factory=lambda: np.empty(0, np.int64))
     """How many reads support each strand."""
     read_ids: Array = field(default_factory=lambda: np.empty(0, np.int64))
-    """The reads that are now accounted for. Later stages do not get them."""
-    tally: Array = field(default_factory=lambda: np.zeros(len(ReadOutcome), np.int64))
-    """Those reads by the outcome that they had until now, as `ReadBatch.tally` counts them."""
+    """The reads that are now accounted for. Later stages do not get them. An id may come twice."""
     examples: "TrainingReads | None" = None
     """A sample of those reads, trimmed and with their strands, if they are whole ones."""
     fragment_lengths: Array | None = None
     """How many of the undecoded reads have each length up to the oligo's, if they are mostly fragments."""
     bins: "Sequence[ReadBin] | None" = None
     """The bins for the next stage, if this one changed them."""
+
+
+@dataclass
+class RecoveryState:
+    """How far the stages have come with one pool, and what they left for each other and for the report."""
+
+    stages_done: int = 0
+    reads_left: int = 0
+    bins: "Sequence[ReadBin] | None" = None
+    clusters: "Spillable[ReadClusters] | None" = None
+    examples: "list[TrainingReads]" = field(default_factory=list)
+    fragment_lengths: Array | None = None
+
+    def note(self, found: RecoveryResult) -> None:
+        self.bins = self.bins if found.bins is None else found.bins
+        if found.examples is not None:
+            found.examples.add_to(self.examples)
+        if self.fragment_lengths is None:
+            self.fragment_lengths = found.fragment_lengths
+
+    def restart(self) -> None:
+        self.stages_done, self.bins = 0, None
 
 
 Results = Generator[RecoveryResult, None, None]
@@ -72,5 +92,5 @@ class RecoveryStage:
     """How far its strands are trusted when they disagree with others."""
     effort: str
     """The least `--effort` that runs it."""
-    before_selection: bool = False
+    is_cheap: bool = False
     """Whether it runs for every pool, to help count that pool's reads. Costly stages run only for the chosen pools."""

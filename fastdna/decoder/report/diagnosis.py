@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.decoder.batches import ReadOutcome
+from fastdna.decoder.batches import DECODED, ReadOutcome
 from fastdna.decoder.identify.types import NotIdentified
-from fastdna.decoder.pools.choice import CODEWORDS_SURE_TO_HOLD_A_MANIFEST
-from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.identify.unidentified import CODEWORDS_SURE_TO_HOLD_A_MANIFEST
+from fastdna.decoder.pools.inventory import FoundPool, Inventory
+from fastdna.decoder.pools.table import DecodeResult
 from fastdna.decoder.report.forecast import Forecast, forecast
 from fastdna.decoder.report.summary import list_pools
 from fastdna.decoder.restore.partial import describe_partial
-from fastdna.decoder.result import DecodeResult
-from fastdna.decoder.scan.result import count_scanned
+from fastdna.decoder.store.ledger import THIS_RUN
 from fastdna.decoder.types import DecodeRequest
 from fastdna.errors import FastDNAError, NotEnoughReadsError
 from fastdna.kernels.sampling import even_sample
@@ -42,19 +42,17 @@ class Shortfall(NamedTuple):
 
 
 def warnings_of(result: DecodeResult, request: DecodeRequest) -> Iterator[str]:
-    inventory, rest, chosen = result.inventory, result.rest, {pool.manifest.name for pool in result.chosen}
-    yield from result.warnings
-    yield from (damage for scan in [*inventory.scans, *inventory.earlier_scans] for damage in scan.damage)
+    inventory, rest, chosen = result.inventory, result.inventory.rest, {pool.manifest.name for pool in result.chosen}
+    yield from inventory.warnings
+    yield from (damage for scans in inventory.scans for scan in scans for damage in scan.damage)
     yield from rest.damage if rest else ()
     if not chosen:
         return
-    library = result.library_choice and result.library_choice.library
+    library = result.library
     chosen |= {pool.manifest.name for pool in library.pools.values()} if library else set()  # it has its own messages
-    if any(
-        not inventory.reads_in_this_run(pool) and pool.manifest.name not in chosen for pool in inventory.pools.values()
-    ):
+    if any(not pool.reads(THIS_RUN) and pool.manifest.name not in chosen for pool in inventory.pools.values()):
         yield "some earlier work is not used: it is of another pool"
-    others = _by_library([entry for entry in list_pools(result) if entry["id"] not in chosen])
+    others = _by_library([entry for entry in list_pools(result.inventory) if entry["id"] not in chosen])
     for entry in others[:_POOLS_WARNED_OF]:
         kind = "library" if "pools" in entry else "pool"
         yield f"ignored {entry['reads']:,} reads of another {kind}; --pool {entry['id']} would choose it"
@@ -67,16 +65,16 @@ def warnings_of(result: DecodeResult, request: DecodeRequest) -> Iterator[str]:
     elif rest.unread_manifests and not library:
         names = ", ".join(f"{pool_id:08x}" for pool_id in list(rest.unread_manifests)[:_NAMES_SHOWN])
         yield f"the reads also hold traces of pool {names}, too few to read its manifest"
-    total = count_scanned(inventory.scans)
-    unexplained = total - sum(map(inventory.reads_in_this_run, inventory.pools.values()))
+    total = inventory.reads(THIS_RUN)
+    unexplained = total - sum(pool.likely_reads(THIS_RUN) for pool in inventory.pools.values())
     if unexplained > _UNEXPLAINED_WORTH_A_WARNING * total and not request.all_pools and request.pool_id is None:
         yield f"{unexplained / total:.0%} of the reads are of no pool that could be found"
 
 
 def explain_no_choice(result: DecodeResult, request: DecodeRequest, passed_over: PassedOver) -> FastDNAError:
     """Why no pool was chosen."""
-    pools, rest = _by_library(list_pools(result)), result.rest
-    if rest is not None and rest.unsupported and (not pools or request.pool_id or result.unidentified_reads):
+    pools, rest = _by_library(list_pools(result.inventory)), result.inventory.rest
+    if rest is not None and rest.unsupported and (not pools or request.pool_id or result.choice.unidentified_reads):
         also = f"\n  --pool ID restores one of the others:{_listing(pools)}" if pools else ""
         return type(rest.unsupported)(f"{rest.unsupported}{also}", kind="unsupported_pool")
     if not pools:
@@ -86,10 +84,11 @@ def explain_no_choice(result: DecodeResult, request: DecodeRequest, passed_over:
             return _too_few_manifest_strands(request.pool_id, rest.unread_manifests[request.pool_id], passed_over)
         problem = f"the reads hold no pool {request.pool_id:08x}; choose one of these with --pool ID:"
         return FastDNAError(problem + _listing(pools), kind="pool_not_found")
-    if result.unidentified_reads > pools[0]["reads"]:
+    if result.choice.unidentified_reads:
         problem = (
-            f"up to {result.unidentified_reads:,} of the reads seem to be of a pool whose manifest could not be read. "
-            "If that is the one that you want, add more reads. To restore another, choose it with --pool ID:"
+            f"up to {result.choice.unidentified_reads:,} of the reads seem to be of a pool whose manifest could not be "
+            "read. If that is the one that you want, add more reads, and give both files of paired reads. "
+            "To restore another, choose it with --pool ID:"
         )
     else:
         problem = f"the reads hold {len(pools)} pools; restore all with --all, or choose one of these with --pool ID:"
@@ -139,12 +138,12 @@ def explain_no_pool(rest: NotIdentified, request: DecodeRequest, passed_over: Pa
     return FastDNAError(_lines(*lines), kind="failed_cycles" if failed_cycles else kind)
 
 
-def forecast_for(pool: FoundPool, inventory: PoolInventory) -> Forecast:
+def forecast_for(pool: FoundPool) -> Forecast:
     """The block with the fewest strands decides."""
     blocks, layout = pool.blocks, pool.manifest.layout
     worst = blocks.present[~blocks.decoded].min(keepdims=True)
     share_to_find = max(1, layout.strands_needed(worst)[0]) / max(1, layout.strands_lost(worst)[0])
-    return forecast(blocks.by_reads(), inventory.estimated_reads(pool), share_to_find)
+    return forecast(blocks.by_reads(), pool.likely_reads(), share_to_find)
 
 
 def explain_shortfall(
@@ -153,10 +152,10 @@ def explain_shortfall(
     """Why a pool did not decode. `partial` describes the files that were written in its place, if any."""
     blocks, layout, inventory = pool.blocks, pool.manifest.layout, result.inventory
     by_reads, needed, short = blocks.by_reads(), blocks.strands_needed, int(np.count_nonzero(~blocks.decoded))
-    total = count_scanned([*inventory.scans, *inventory.earlier_scans])
-    outlook = forecast_for(pool, inventory)
+    total = inventory.reads()
+    outlook = forecast_for(pool)
     more = None if outlook.factor is None else int(float(f"{total * max(outlook.factor - 1, _MIN_MORE_READS) + 1:.2g}"))
-    causes = dict(_causes(pool, inventory, result.rest))
+    causes = dict(_causes(pool, inventory, result.inventory.rest))
     is_absent = outlook.strands_absent and not causes and request.allows("consensus")
     lines = [
         f"pool {pool.manifest.name} {'lacks strands' if is_absent else 'needs more reads'}: "
@@ -191,10 +190,15 @@ def explain_shortfall(
     return Shortfall(NotEnoughReadsError(_lines(*lines, *_unread(passed_over)), kind=kind), more)
 
 
-def _causes(pool: FoundPool, inventory: PoolInventory, rest: NotIdentified | None) -> Iterator[tuple[str, str]]:
+def withheld_note(count: int) -> Iterator[str]:
+    if count:
+        yield f"A decode that fails replaces no output. Give another -o to get the {count:,} that are complete."
+
+
+def _causes(pool: FoundPool, inventory: Inventory, rest: NotIdentified | None) -> Iterator[tuple[str, str]]:
     """Faults of the sequencing that explain a shortfall, each with its kind."""
-    undecoded = inventory.unexplained_tally + pool.noisy_tally
-    if rest is None or undecoded.sum() < pool.decoded.sum():
+    undecoded = (inventory.ledger.unowned(pool.groups).sum(axis=0) + pool.tally()) * ~DECODED
+    if rest is None or undecoded.sum() < pool.tally()[DECODED].sum():
         return
     length, lengths = pool.manifest.layout.insert_length, rest.sample.lengths
     for text in _failed_cycles(rest.sample):

@@ -19,13 +19,13 @@ _PRIOR_ERRORS = 5  # that draw the factor of a rare context towards 1
 
 def describe_errors(pool: FoundPool) -> Report:
     """From the model that is learnt from the noisy reads, if consensus was needed, or else from the direct reads."""
-    if pool.examples and pool.decoded[ReadOutcome.CONSENSUS]:
+    if pool.recovery.examples and pool.tally()[ReadOutcome.CONSENSUS]:
         from fastdna.decoder.recovery.training_reads import TrainingReads  # a clean run does not pay for this import
 
         length = pool.manifest.layout.insert_length
-        noisy = int(pool.decoded[[ReadOutcome.SEARCH, ReadOutcome.CONSENSUS]].sum() + pool.noisy_tally.sum())
+        noisy = pool.noisy_reads() - int(pool.tally()[ReadOutcome.ASSEMBLY])
         bases = max(_MIN_BASES, int(_SAMPLED_SHARE * noisy * length)) if pool.stopped_early else noisy * 2 * length
-        model = TrainingReads.concatenate(pool.examples).learn(pool.manifest, bases, for_decoding=False).model
+        model = TrainingReads.concatenate(pool.recovery.examples).learn(pool.manifest, bases, for_decoding=False).model
         if model.bases:
             transitions = model.transitions * (noisy * length / model.bases) + _direct_transitions(pool)
             rates = transitions.sum(axis=0)[1:] / transitions[:, :-1].sum()
@@ -37,12 +37,12 @@ def describe_errors(pool: FoundPool) -> Report:
 
 
 def _one_edit_reads(pool: FoundPool) -> Array:
-    return pool.decoded[[ReadOutcome[kind.upper()] for kind in EDIT_KINDS]]
+    return pool.tally()[[ReadOutcome[kind.upper()] for kind in EDIT_KINDS]]
 
 
 def _direct_rates(pool: FoundPool) -> Report | None:
     """Reads with one edit are n p times as common as clean ones, however many reads have more edits."""
-    if not (clean := pool.decoded[ReadOutcome.CLEAN]):
+    if not (clean := pool.tally()[ReadOutcome.CLEAN]):
         return None
     layout = pool.manifest.layout
     unseen = {"substitution": None} if layout.code_name in _BLIND_TO_SUBSTITUTIONS else {}
@@ -53,7 +53,7 @@ def _direct_transitions(pool: FoundPool) -> Array:
     """[event, next event], where event 0 is a match. The model has not seen these reads, which are the best ones."""
     counts, edits = np.zeros((4, 4)), _one_edit_reads(pool)
     counts[0, 1:] = counts[1:, 0] = edits
-    counts[0, 0] = (pool.decoded[ReadOutcome.CLEAN] + edits.sum()) * pool.manifest.layout.insert_length
+    counts[0, 0] = (pool.tally()[ReadOutcome.CLEAN] + edits.sum()) * pool.manifest.layout.insert_length
     counts[0, 0] -= 2 * edits[:2].sum() + edits[2]
     return counts
 

@@ -1,18 +1,19 @@
 """The report of a decode, made from its result."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fastdna.decoder.batches import DECODED, ReadOutcome
+from fastdna.decoder.batches import ReadOutcome
 from fastdna.decoder.inputs.sources import OpenedInputs
-from fastdna.decoder.pools.inventory import FoundPool, PoolInventory
+from fastdna.decoder.pools.inventory import FoundPool, Inventory
+from fastdna.decoder.pools.table import DecodeResult
 from fastdna.decoder.report.errors import describe_errors
-from fastdna.decoder.result import DecodeResult
 from fastdna.decoder.scan.accounting import EDIT_KINDS
-from fastdna.decoder.scan.result import count_scanned
 from fastdna.decoder.store.blocks import BlockDecoder
+from fastdna.decoder.store.ledger import EARLIER_RUN, THIS_RUN, UNOWNED
 from fastdna.kernels.jit import Array
 from fastdna.pool.observations import Evidence
 from fastdna.poolfile.description import describe_pool
@@ -25,50 +26,67 @@ def describe_inputs(inputs: OpenedInputs) -> Report:
     return {"inputs": [file.name for file in inputs.files], "passed_over": passed_over}
 
 
-def describe_decode(result: DecodeResult, with_work: bool = False) -> Report:
+def describe_decode(result: DecodeResult, with_work: bool) -> Report:
     """With several chosen pools, the entries beside `pools` are of the most read."""
     by_input: Counter[str] = Counter()
-    for scan in result.inventory.scans:
+    for scan in result.inventory.scans[THIS_RUN]:
         by_input.update(scan.reads_by_input)
-    unscanned = result.rest.reads_by_input if result.rest else {}
-    return {**_describe_pools(result, with_work), "reads_by_input": dict(by_input) or unscanned}
+    return {
+        **_describe_pools(result, with_work),
+        "reads_by_input": dict(by_input) or result.without_pool.reads_by_input,
+    }
 
 
 def _describe_pools(result: DecodeResult, with_work: bool) -> Report:
     inventory = result.inventory
-    if not (pools := list_pools(result)):
-        total = count_scanned(inventory.scans) or result.without_pool.reads
+    if not (pools := list_pools(inventory, result.chosen)):
+        total = inventory.reads(THIS_RUN) or result.without_pool.reads
         outcomes = _by_name(np.eye(len(ReadOutcome), dtype=np.int64)[ReadOutcome.NO_INSERT] * total)
         return {"seen": describe(result.without_pool.sample), "reads": {"total": total, "outcomes": outcomes}}
     if not result.chosen:
-        return {"pools": pools, "pool": None, "reads": {"total": _total_reads(inventory, None)}}
+        return {"pools": pools, "pool": None, "reads": {"total": inventory.reads(THIS_RUN)}}
     pool = result.chosen[0]
-    report = {"pools": pools, **describe_reads(pool, inventory), **describe_strands(pool.blocks)}
+    report = {
+        "pools": pools,
+        **describe_reads(result.chosen if result.library else [pool], inventory),
+        **describe_strands(pool.blocks),
+    }
     if with_work:
-        report["reads"]["from_earlier_work"] = result.reused_reads + _earlier_reads(inventory, pool)
+        report["reads"]["from_earlier_work"] = (
+            inventory.reused_reads + report["reads"]["total"] - inventory.reads(THIS_RUN)
+        )
     return {**report, "stopped_early": pool.stopped_early}
 
 
-def list_pools(result: DecodeResult) -> list[Report]:
+def list_pools(inventory: Inventory, chosen: Sequence[FoundPool] = ()) -> list[Report]:
     """Every pool in this run's inputs, the most read first."""
-    inventory = result.inventory
     entries = [
-        {**describe_pool(pool.manifest), "primers": _primers(pool), "reads": inventory.estimated_reads(pool)}
+        {**describe_pool(pool.manifest), "primers": list(pool.spec.primers), "reads": pool.likely_reads()}
         for pool in inventory.pools.values()
-        if inventory.reads_in_this_run(pool) or any(pool is chosen for chosen in result.chosen)
+        if pool.reads(THIS_RUN) or pool in chosen
     ]
     return sorted(entries, key=lambda entry: -entry["reads"])
 
 
-def describe_reads(pool: FoundPool, inventory: PoolInventory) -> Report:
-    tally, edits = _outcomes(pool, inventory), np.sum([scan.edits for scan in pool.scans], axis=0)
-    scans = [*inventory.scans, *(inventory.earlier_scans if pool.earlier_reads else ())]
+def describe_reads(pools: Sequence[FoundPool], inventory: Inventory) -> Report:
+    """The outcomes are as seen from all these pools, and the rest is of the first.
+
+    Inputs that only an earlier run named are counted if they gave any read of these pools.
+    """
+    runs = [THIS_RUN, EARLIER_RUN] if any(pool.reads(EARLIER_RUN) for pool in pools) else [THIS_RUN]
+    scans, total, pool = (
+        [scan for run in runs for scan in inventory.scans[run]],
+        sum(map(inventory.reads, runs)),
+        pools[0],
+    )
     pairs = {name: sum(getattr(scan, name) for scan in scans) for name in ("pairs", "merged_pairs")}
+    tally = inventory.ledger.counts[[UNOWNED, *(one.owner for one in pools)]][:, runs].sum(axis=(0, 1))
+    tally[ReadOutcome.OTHER_POOL] += total - tally.sum()
     return {
         "pool": describe_pool(pool.manifest),
-        "primers": _primers(pool),
-        "reads": {"total": int(tally.sum()), **pairs, "outcomes": _by_name(tally)},
-        "edits": dict(zip(EDIT_KINDS, edits.tolist(), strict=True)),
+        "primers": list(pool.spec.primers),
+        "reads": {"total": total, **pairs, "outcomes": _by_name(tally)},
+        "edits": dict(zip(EDIT_KINDS, pool.edits.tolist(), strict=True)),
         **describe_errors(pool),
         "fragments": _fragments(pool),
     }
@@ -108,44 +126,17 @@ def describe_strands(blocks: BlockDecoder) -> Report:
     }
 
 
-def _primers(pool: FoundPool) -> list[str]:
-    amplicon = pool.spec.amplicon
-    return [amplicon.left, amplicon.right]
-
-
-def _earlier_reads(inventory: PoolInventory, pool: FoundPool | None) -> int:
-    """Inputs that only an earlier run named are counted if they gave any read of this pool."""
-    return count_scanned(inventory.earlier_scans) if pool and pool.earlier_reads else 0
-
-
-def _total_reads(inventory: PoolInventory, pool: FoundPool | None) -> int:
-    return count_scanned(inventory.scans) + _earlier_reads(inventory, pool)
-
-
-def _outcomes(pool: FoundPool, inventory: PoolInventory) -> Array:
-    """Every read under one outcome, as seen from this pool. Whatever fits no other outcome is unsettled."""
-    undecoded = np.maximum(inventory.unexplained_tally + pool.noisy_tally, 0)
-    others = (other for other in inventory.pools.values() if other is not pool)
-    undecoded[ReadOutcome.OTHER_POOL] += sum(other.counted_reads for other in others)
-    tally, left = pool.decoded * DECODED, _total_reads(inventory, pool) - pool.decoded.sum()
-    for outcome in (ReadOutcome.OTHER_POOL, ReadOutcome.NO_INSERT):
-        tally[outcome] = min(undecoded[outcome], left)
-        left -= tally[outcome]
-    tally[ReadOutcome.UNSETTLED] = left
-    return tally
-
-
 def _by_name(tally: Array) -> dict[str, int]:
     return {outcome.name.lower(): int(tally[outcome]) for outcome in ReadOutcome}
 
 
 def _fragments(pool: FoundPool) -> dict[str, Any] | None:
-    if pool.fragment_lengths is None:
+    if pool.recovery.fragment_lengths is None:
         return None
     from fastdna.decoder.report.breakage import estimate_breakage
 
-    counts = pool.fragment_lengths.copy()
-    counts[-1] += sum(int(scan.tally[DECODED].sum()) for scan in pool.scans)  # the reads that were decoded whole
+    counts = pool.recovery.fragment_lengths.copy()
+    counts[-1] += pool.reads() - pool.noisy_reads()  # the reads that were decoded whole
     return {
         "median_length": int(np.searchsorted(np.cumsum(counts), counts.sum() / 2)),
         "breaks_per_base": estimate_breakage(counts, len(counts) - 1),

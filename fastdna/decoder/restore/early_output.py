@@ -11,9 +11,10 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from fastdna.decoder.restore.output import DecodedContent, write_content
+from fastdna.decoder.restore.output import Output, is_named
 from fastdna.decoder.store.blocks import BlockDecoder
-from fastdna.io.atomic import PathLike, atomic_output, is_stream
+from fastdna.decoder.store.content import DecodedContent, write_content
+from fastdna.io.atomic import atomic_output
 from fastdna.io.remote.urls import is_url
 from fastdna.pool.manifest import Manifest
 from fastdna.runtime.executor import Executor
@@ -28,9 +29,9 @@ class _NotWantedError(Exception):
 class EarlyOutput:
     """Close it when the decode ends, to remove a file that was not asked for."""
 
-    def __init__(self, path: PathLike, force: bool, executor: Executor) -> None:
+    def __init__(self, path: Output, force: bool, executor: Executor) -> None:
         self._path, self._force, self._resources = path, force, executor.resources
-        is_local = type(executor) is Executor and not is_url(path) and not is_stream(path)
+        is_local = type(executor) is Executor and is_named(path) and not is_url(path)
         self._is_possible = is_local and executor.resources.threads > 1
         self._verified: queue.SimpleQueue[tuple[int, Blob] | None] = queue.SimpleQueue()
         self._thread: threading.Thread | None = None
@@ -80,7 +81,7 @@ class EarlyOutput:
             yield waiting.pop(number)
 
     def _write(self) -> None:
-        assert self._manifest is not None
+        assert self._manifest is not None and is_named(self._path)
         timing = StageTiming("bytes", -time.perf_counter(), self._manifest.content_size)
         content = DecodedContent(self._manifest, self._blocks_in_order(self._manifest.layout.blocks, timing))
         with suppress(Exception):  # the usual way meets the same failure, and reports it

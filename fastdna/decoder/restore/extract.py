@@ -1,25 +1,27 @@
 """Restoring a part of a folder, or the folders of several pools as one."""
 
 import hashlib
+import io
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
 from fastdna.content.archive import Entry, read_entries, repack
-from fastdna.decoder.restore.output import DecodedContent, unpack_anew, write_content
+from fastdna.decoder.restore.output import Output, unpack_anew
+from fastdna.decoder.store.content import DecodedContent, write_content
 from fastdna.errors import FastDNAError
-from fastdna.io.atomic import PathLike, atomic_output, is_stream, staged_output
+from fastdna.io.atomic import atomic_output, is_stream, staged_output
 from fastdna.io.display import name_list
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.scratch import scratch_errors, scratch_file
 
 
 def extract_entries(
-    contents: Sequence[DecodedContent], only: str | None, output: PathLike | None, force: bool, executor: Executor
+    contents: Sequence[DecodedContent], only: str | None, output: Output, force: bool, executor: Executor
 ) -> str:
-    """Write the folder, or to a stream its ZIP file, and return that file's SHA-256. With no `output`, only check.
+    """Write the folder, or to a stream its ZIP file, and return that file's SHA-256.
 
     `only` is the path of a file or folder in it. Nothing is written unless every pool's own SHA-256 agrees.
     """
@@ -27,10 +29,10 @@ def extract_entries(
     with executor.resources.monitor.timings.stage("digest and write", "bytes", size):
         if output is None:
             return executor.run(_write_folder, (contents, only, None))
-        if is_stream(output):
+        if isinstance(output, io.BytesIO) or is_stream(output):
             with (
-                joined_archive(contents, only, executor.resources) as (archive, sha256),
-                atomic_output(output) as stream,
+                _joined_archive(contents, only, executor.resources) as (archive, sha256),
+                nullcontext(output) if isinstance(output, io.BytesIO) else atomic_output(output) as stream,
             ):
                 shutil.copyfileobj(archive, stream)
             return sha256
@@ -39,7 +41,7 @@ def extract_entries(
 
 
 @contextmanager
-def joined_archive(
+def _joined_archive(
     contents: Sequence[DecodedContent], only: str | None, resources: Resources
 ) -> Iterator[tuple[BinaryIO, str]]:
     """A scratch file with the one archive of it all, and its SHA-256."""
@@ -55,7 +57,7 @@ def joined_archive(
 
 def _write_folder(task: tuple[Sequence[DecodedContent], str | None, Path | None], resources: Resources) -> str:
     contents, only, folder = task
-    with joined_archive(contents, only, resources) as (archive, sha256):
+    with _joined_archive(contents, only, resources) as (archive, sha256):
         if folder is not None:
             unpack_anew(archive, folder)
     return sha256

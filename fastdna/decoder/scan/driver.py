@@ -1,14 +1,13 @@
 """The scan: decode each read on its own, and keep the verified strands and the reads that gave none."""
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from fastdna.decoder.batches import Batch, ReadBatch
+from fastdna.decoder.batches import Batch
 from fastdna.decoder.inputs.sources import SHARD_BYTES, FileSource, ReadSource, shards_of
-from fastdna.decoder.scan.accounting import DecodedReads
 from fastdna.decoder.scan.part import SharedByParts, scan_part
 from fastdna.decoder.scan.result import ScanResult
 from fastdna.decoder.scan.scanner import Scanners
@@ -17,7 +16,7 @@ from fastdna.decoder.store.reads import ReadStore, StoredReads
 from fastdna.decoder.store.repeats import BYTES_PER_STRAND, RepeatCounts
 from fastdna.decoder.store.strands import StrandStore, updated
 from fastdna.decoder.types import PoolSpec
-from fastdna.kernels.jit import Array
+from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.threads import map_in_order, side_by_side
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.scratch import ScratchStore
@@ -102,31 +101,26 @@ def _store(result: ScanResult, batches: Iterable[Batch], resources: Resources) -
     result.undecoded = undecoded.flush()
 
 
-def rescan(reads: StoredReads, pool: PoolSpec, executor: Executor) -> tuple[list[ScanResult], StoredReads]:
-    """Scan stored reads for another pool. Also returns the reads that are still undecoded."""
-    tasks = [(part, pool) for [part] in executor.distribute([reads], lambda whole: whole.split(SHARD_BYTES))]
-    results = list(executor.map_exclusive(_rescan_part, tasks))
-    return [result for result, _ in results], reads.rejoined(remaining for _, remaining in results)
+def rescan(reads: StoredReads, pool: PoolSpec, executor: Executor) -> Iterator[tuple[ScanResult, Array, Bytes]]:
+    """Scan stored reads for a pool. Each result comes with the ids of its reads, and their outcomes."""
+    parts = list(reads.split(executor.resources.plan.read_group))
+    if len(parts) > 1:  # the strands of all would not fit in memory
+        executor = replace(executor, resources=replace(executor.resources, must_spill=True))
+    shards = (shard for part in parts for [shard] in executor.distribute([part], lambda one: one.split(SHARD_BYTES)))
+    return executor.map_exclusive(_rescan_part, ((shard, pool) for shard in shards))
 
 
-def _rescan_part(task: tuple[StoredReads, PoolSpec], resources: Resources) -> tuple[ScanResult, StoredReads]:
+def _rescan_part(task: tuple[StoredReads, PoolSpec], resources: Resources) -> tuple[ScanResult, Array, Bytes]:
     (reads, pool), monitor = task, resources.monitor
-    result, remaining = ScanResult.empty(pool), reads.copy()
+    result, outcomes, scanners = ScanResult.empty(pool), [], Scanners(pool, RepeatCounts(0))
     strands = StrandStore(pool.manifest, ScratchStore(resources.scratch, resources.plan.strands))
-    scanners = Scanners(pool, RepeatCounts(0))
-
-    def decode(numbered: tuple[ReadBatch, Array]) -> tuple[DecodedReads, Array, Array]:
-        decoded, undecoded, rows = decode_batch(numbered[0], scanners, monitor.timings)
-        return decoded, undecoded.tally(), np.delete(numbered[1], rows)
-
-    threads = _affordable_threads(resources)
-    for decoded, undecoded_tally, ids in map_in_order(decode, reads.numbered_batches(), threads):
+    decode = partial(decode_batch, scanners=scanners, timings=monitor.timings)
+    for decoded, own in map_in_order(decode, reads.batches(), _affordable_threads(resources)):
         result.add_decoded(decoded, strands)
-        result.tally += undecoded_tally
-        monitor.advance("reads scanned", int(decoded.tally.sum() + undecoded_tally.sum()))
-        remaining.remove(ids)
+        outcomes.append(own)
+        monitor.advance("reads scanned", len(own))
     result.strands = strands.take()
-    return result, remaining
+    return result, np.concatenate(list(reads.ids())), np.concatenate(outcomes)
 
 
 def _affordable_threads(resources: Resources, more_bytes: int = 0) -> int:

@@ -52,13 +52,16 @@ class QuickScanner:
         elif isinstance(chunk, UnparsedMates):
             self._scan_paired_text(chunk)
         else:
-            rows = self._scan_pairs(chunk) if isinstance(chunk, ReadPairBatch) else self.scan_reads(chunk)
+            if isinstance(chunk, ReadPairBatch):
+                rows = self._scan_pairs(chunk)
+            else:
+                rows = self.scan_reads(replace(chunk, outcomes=chunk.outcomes.copy()))
             self._close_unsettled()
             self._unsettled_batches.append(chunk[rows].packed())
 
     def scan_reads(self, batch: ReadBatch) -> Array:
-        """Return the rows that gave no strand."""
-        reads, outcomes = batch.reads, batch.outcomes.copy()
+        """Set the outcomes of the rows that give a strand, and return the other rows."""
+        reads, outcomes = batch.reads, batch.outcomes
         reads.check()
         spans, records = (reads.data, reads.starts, reads.lengths), self._room_for_records(len(reads))
         self._stored += quick.scan_rows(spans, frozen(batch.multiplicity), outcomes, records, *self._for_groups)

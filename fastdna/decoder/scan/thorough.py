@@ -1,5 +1,6 @@
 """The thorough pass: every plausible insert of a read, and every plausible merge of a pair, with Ns filled in."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -51,11 +52,11 @@ def _with_concatemers(batch: ReadBatch, undecoded: Array, pool: PoolSpec) -> Rea
     return ReadBatch.concatenate([batch[undecoded], kept])
 
 
-def decode_batch(batch: ReadBatch, scanners: Scanners, timings: Timings) -> tuple[DecodedReads, ReadBatch, Array]:
-    """Both passes at once. Returns the undecoded reads with their row numbers."""
-    decoder = _BatchDecoder(scanners, timings)
-    undecoded, rows = decoder.decode_reads(batch)
-    return decoder.decoded, undecoded, rows
+def decode_batch(batch: ReadBatch, scanners: Scanners, timings: Timings) -> tuple[DecodedReads, Bytes]:
+    """Both passes at once, whatever became of the reads before. Also returns their new outcomes."""
+    decoder, batch = _BatchDecoder(scanners, timings), replace(batch, outcomes=np.zeros_like(batch.outcomes))
+    decoder.decode_reads(batch)
+    return decoder.decoded, batch.outcomes
 
 
 class _BatchDecoder:
@@ -101,7 +102,7 @@ class _BatchDecoder:
         return ReadBatch.concatenate([batch for batch, _ in kept])[order]
 
     def decode_reads(self, batch: ReadBatch) -> tuple[ReadBatch, Array]:
-        """Both passes. Returns the reads that gave no strand, with their row numbers."""
+        """Both passes, which set the outcomes. Returns the reads that gave no strand, with their row numbers."""
         if not len(batch):
             return batch, np.empty(0, np.int64)
         with self._timings.stage("quick pass", "reads"):
@@ -109,6 +110,7 @@ class _BatchDecoder:
             self.decoded.add(scanner.take_decoded())
         unsettled = batch[rows]
         rest = self.decode_every_cut(unsettled)
+        batch.outcomes[rows] = unsettled.outcomes
         return unsettled[rest], rows[rest]
 
     def decode_every_cut(self, batch: ReadBatch) -> Array:

@@ -46,14 +46,15 @@ class PartitionResult:
 class BlockDecoder:
     """Takes strands at any time, and says whether the pool is complete. A verified block is never decoded again."""
 
-    def __init__(self, manifest: Manifest, executor: Executor) -> None:
+    def __init__(self, manifest: Manifest, executor: Executor, verified: dict[int, Blob] | None = None) -> None:
         self.manifest, self.partitions, self._executor = manifest, Partitions(manifest), executor
         self.present, self.wrong, self._goals = np.zeros((3, manifest.layout.blocks), np.int64)
         self.decoded = np.zeros(manifest.layout.blocks, bool)
         self.on_verified: Callable[[int, Blob], None] = lambda number, block: None
         """Called once for each block, with its number and its stored bytes."""
         self._segments: list[Partitioned] = []
-        self._verified: dict[int, Blob] = {}
+        self.verified = dict(verified or {})
+        self.decoded[list(self.verified)] = True
         self._results: dict[int, PartitionResult] = {}
         self._seen: dict[int, Bytes] = {}
         self._changed: set[int] = set()  # the partitions with strands that their result does not count
@@ -63,7 +64,7 @@ class BlockDecoder:
 
     @property
     def complete(self) -> bool:
-        return len(self._verified) == len(self.decoded)
+        return len(self.verified) == len(self.decoded)
 
     @property
     def strands_needed(self) -> int:
@@ -72,7 +73,7 @@ class BlockDecoder:
 
     @property
     def resident_bytes(self) -> int:
-        blobs = [*(segment.blob for segment in self._segments), *self._verified.values()]
+        blobs = [*(segment.blob for segment in self._segments), *self.verified.values()]
         return sum(blob.resident_bytes for blob in blobs)
 
     def add_segments(self, segments: Sequence[Partitioned]) -> None:
@@ -100,7 +101,7 @@ class BlockDecoder:
     def strands(self) -> PoolStrands:
         self._segments += self._store.take()
         seen = sorted({*self._results, *self._changed})
-        return PoolStrands(self.manifest, tuple(self._segments), dict(self._verified), seen, int(self.present.sum()))
+        return PoolStrands(self.manifest, tuple(self._segments), dict(self.verified), seen, int(self.present.sum()))
 
     def by_evidence(self) -> Array:
         """How many strands were found in each way, indexed by `Evidence`."""
@@ -128,7 +129,7 @@ class BlockDecoder:
         return addresses.start + np.flatnonzero(seen[start : start + len(addresses)] == 0)[:count]
 
     def _is_verified(self, partition: int) -> bool:
-        return all(block in self._verified for block in self.partitions.blocks(partition))
+        return all(block in self.verified for block in self.partitions.blocks(partition))
 
     def _seen_in(self, partition: int) -> Bytes:
         if partition not in self._seen:
@@ -160,16 +161,16 @@ class BlockDecoder:
         if failed.any():  # some of their strands are wrong, and each of those costs two
             self._goals[failed] = self.present[failed] + self._retry_after
             self._retry_after *= 2
-        logger.info("pool %s: %d of %d blocks are verified", self.manifest.name, len(self._verified), layout.blocks)
+        logger.info("pool %s: %d of %d blocks are verified", self.manifest.name, len(self.verified), layout.blocks)
 
     def _verified_in(self, partition: int) -> dict[int, Blob]:
-        return {block: self._verified[block] for block in self.partitions.blocks(partition) if block in self._verified}
+        return {block: self.verified[block] for block in self.partitions.blocks(partition) if block in self.verified}
 
     def _take(self, partition: int, result: PartitionResult) -> None:
         blocks = list(self.partitions.blocks(partition))
         self.present[blocks], self.wrong[blocks] = result.present, result.wrong
         self.decoded[list(result.verified)] = True
-        self._verified |= result.verified
+        self.verified |= result.verified
         for number, block in result.verified.items():
             self.on_verified(number, block)
         self._results[partition] = result

@@ -1,17 +1,20 @@
-"""Reads that are kept for later stages, in memory or in scratch files.
+"""Reads that are kept for later steps, in memory or in scratch files.
 
-The scan stores each undecoded read once. Later stages never copy or change it: they pass on a bitmap of the reads that
-are still undecoded. A read's id is its place in that bitmap.
+The scan stores each undecoded read once, under an id. Later steps are given a selection of those reads, and never
+change them.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from fastdna.decoder.batches import ReadBatch
 from fastdna.kernels.jit import Array, Bytes
-from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.sequences import Sequences, packed_sequences
+from fastdna.kernels.threads import map_in_order
 from fastdna.runtime.scratch import Blob, ScratchStore
 
 _SEGMENT_BYTES = 1 << 22
@@ -31,17 +34,14 @@ class ReadSegment:
         arrays = [batch.reads.lengths, batch.multiplicity, batch.outcomes, batch.reads.data]
         return cls(scratch.keep("reads", arrays), len(batch))
 
-    @property
-    def bitmap_bytes(self) -> int:
-        return -(-self.rows // 8)
-
     def read(self) -> ReadBatch:
         raw, rows = self.blob.read(), self.rows
-        lengths, data = raw[: 8 * rows].view(np.int64), raw[10 * rows :]
-        starts, total = np.cumsum(lengths) - lengths, int(lengths.sum())
-        reads = Sequences(data, starts, lengths, starts + total if len(data) > total else None)
+        reads = packed_sequences(raw[10 * rows :], raw[: 8 * rows].view(np.int64))
         reads.check()
         return ReadBatch(reads, raw[8 * rows : 9 * rows], raw[9 * rows : 10 * rows])
+
+    def multiplicities_and_outcomes(self) -> Bytes:
+        return self.blob.read(8 * self.rows, 2 * self.rows).reshape(2, -1)
 
 
 class ReadStore:
@@ -73,72 +73,71 @@ class ReadStore:
         return self.segments
 
 
-@dataclass(frozen=True, eq=False)
-class StoredReads:
-    """Some of the reads in a list of segments. It is also a source of reads, like a file."""
-
-    segments: Sequence[ReadSegment]
-    selected: Bytes
-    """A bit for each row, lowest first. Each segment starts on a new byte."""
-    first_id: int = 0
-    needs_this_process = False
+class SelectedRows(NamedTuple):
+    segment: ReadSegment
+    first_id: int
+    bits: Bytes
+    """One for each row of the segment."""
 
     @classmethod
-    def of(cls, segments: Iterable[ReadSegment]) -> "StoredReads":
-        segments = list(segments)
-        bitmaps = [np.packbits(np.ones(segment.rows, bool), bitorder="little") for segment in segments]
-        return cls(segments, np.concatenate([np.empty(0, np.uint8), *bitmaps]))
+    def of(cls, segment: ReadSegment, first_id: int, is_selected: Array) -> "SelectedRows":
+        return cls(segment, first_id, np.packbits(is_selected))
+
+    def rows(self) -> Array:
+        return np.flatnonzero(np.unpackbits(self.bits).view(bool))  # which is several times faster than for bytes
+
+    def read(self) -> tuple[ReadBatch, Array]:
+        batch, rows = self.segment.read(), self.rows()
+        return batch if len(rows) == len(batch) else batch[rows], self.first_id + rows
+
+
+class StoredReads:
+    """Some of the reads of some segments. It is also a source of reads, like a file."""
+
+    needs_this_process = False
+
+    def __init__(self, parts: Iterable[SelectedRows]) -> None:
+        self.parts = [part for part in parts if part.bits.any()]
+
+    @classmethod
+    def of(cls, segments: Sequence[ReadSegment]) -> "StoredReads":
+        """All their reads, numbered from 0."""
+        firsts = accumulate((segment.rows for segment in segments), initial=0)
+        return cls(
+            SelectedRows.of(one, first, np.ones(one.rows, bool)) for one, first in zip(segments, firsts, strict=False)
+        )
 
     def __len__(self) -> int:
-        return int(np.bitwise_count(self.selected).sum())
+        return sum(int(np.bitwise_count(part.bits).sum()) for part in self.parts)
 
-    def __sub__(self, other: "StoredReads") -> "StoredReads":
-        return replace(self, selected=self.selected & ~other.selected)
-
-    def __or__(self, other: "StoredReads") -> "StoredReads":
-        return replace(self, selected=self.selected | other.selected)
-
-    def copy(self) -> "StoredReads":
-        return replace(self, selected=self.selected.copy())
-
-    def remove(self, ids: Array) -> None:
-        """Remove reads in place. Call it only on a copy of your own."""
-        places = ids - self.first_id
-        if not len(places):
-            return
-        first, stop = int(places.min()) >> 3, (int(places.max()) >> 3) + 1
-        if stop - first > 8 * len(places):  # they lie far apart
-            np.bitwise_and.at(self.selected, places >> 3, ~(1 << (places & 7)).astype(np.uint8))
-            return
-        stays = np.ones(8 * (stop - first), bool)
-        stays[places - 8 * first] = False
-        self.selected[first:stop] &= np.packbits(stays, bitorder="little")
+    def ids(self) -> Iterator[Array]:
+        return (part.first_id + part.rows() for part in self.parts)
 
     def numbered_batches(self) -> Iterator[tuple[ReadBatch, Array]]:
         """Each batch with the ids of its rows."""
-        start = 0
-        for segment in self.segments:
-            bits = np.unpackbits(self.selected[start : start + segment.bitmap_bytes], bitorder="little")
-            rows = np.flatnonzero(bits.view(bool))  # which is several times faster than for bytes
-            if len(rows):
-                batch = segment.read()
-                yield batch if len(rows) == len(batch) else batch[rows], self.first_id + 8 * start + rows
-            start += segment.bitmap_bytes
+        return (part.read() for part in self.parts)
 
     def batches(self) -> Iterator[ReadBatch]:
         return (batch for batch, _ in self.numbered_batches())
 
     peek = batches
 
-    def split(self, nbytes: int) -> Iterator["StoredReads"]:
-        """Consecutive parts of about `nbytes` each, in which every read keeps its id."""
-        first = start = stop = size = 0
-        for count, segment in enumerate(self.segments, 1):
-            stop, size = stop + segment.bitmap_bytes, size + segment.blob.nbytes
-            if size >= nbytes or count == len(self.segments):
-                yield StoredReads(self.segments[first:count], self.selected[start:stop], self.first_id + 8 * start)
-                first, start, size = count, stop, 0
+    def divide(self, test: Callable[[Sequences], Array], threads: int) -> tuple["StoredReads", "StoredReads"]:
+        """The reads that pass the test, and the others."""
 
-    def rejoined(self, parts: Iterable["StoredReads"]) -> "StoredReads":
-        """The reads that remain in the parts of a `split`."""
-        return replace(self, selected=np.concatenate([self.selected[:0], *(part.selected for part in parts)]))
+        def passing(part: SelectedRows) -> tuple[SelectedRows, SelectedRows]:
+            (batch, ids), passes = part.read(), np.zeros(part.segment.rows, bool)
+            passes[ids - part.first_id] = test(batch.reads)
+            bits = np.packbits(passes)
+            return part._replace(bits=bits), part._replace(bits=part.bits & ~bits)
+
+        pairs = list(map_in_order(passing, self.parts, threads))
+        return StoredReads(pair[0] for pair in pairs), StoredReads(pair[1] for pair in pairs)
+
+    def split(self, nbytes: int) -> Iterator["StoredReads"]:
+        """Consecutive selections whose segments have about `nbytes` each."""
+        first = size = 0
+        for count, part in enumerate(self.parts, 1):
+            if (size := size + part.segment.blob.nbytes) >= nbytes or count == len(self.parts):
+                yield StoredReads(self.parts[first:count])
+                first, size = count, 0

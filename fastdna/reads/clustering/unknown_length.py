@@ -1,4 +1,4 @@
-"""Clustering and consensus when nothing is known of the strands, not even their length."""
+"""Clustering and consensus when no strand can be verified, and even their length may be unknown."""
 
 import copy
 from collections.abc import Iterator
@@ -28,10 +28,13 @@ class ConsensusSet(NamedTuple):
         return self.rows[np.lexsort((labels, -self.clustering.sizes()[labels]))[:count]]
 
 
-def consensus_by_phase(inserts: Sequences, threads: int | None = None) -> Iterator[ConsensusSet]:
+def consensus_by_phase(
+    inserts: Sequences, threads: int | None = None, length: int | None = None
+) -> Iterator[ConsensusSet]:
     """Yield the consensus sequences after each phase of clustering. They get better from one phase to the next."""
     rows = np.flatnonzero((inserts.lengths > 0) & (inserts.lengths <= MAX_READ_LENGTH))
-    clustering = Clustering.of(inserts[rows])
+    rows = rows if length is None else rows[abs(inserts.lengths[rows] - length) <= length // 2]
+    clustering = Clustering.of(inserts[rows], length)
     while True:
         if not clustering.finished:
             clustering.advance(threads)

@@ -1,6 +1,7 @@
 """The expected amplicon (primers and insert length), and the inserts cut from reads."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,6 +48,14 @@ class Inserts(NamedTuple):
     read: Array
 
 
+def has_primers(flanks: Sequence[str], primers: Sequence[str]) -> bool:
+    """Whether each primer is one of the flanks, in either orientation."""
+    return all(
+        any(primers_agree(text, flank) for text in (primer, reverse_complement(primer)) for flank in flanks)
+        for primer in filter(None, primers)
+    )
+
+
 def primers_agree(primer: str, found: str) -> bool:
     """What was found may lack the primer's outer end, or go on into an adapter."""
     needed = max(min(_MIN_PRIMER_OVERLAP, len(primer)), min(len(primer), len(found)) - 3)
@@ -56,5 +65,7 @@ def primers_agree(primer: str, found: str) -> bool:
         if len(pairs) >= needed and mismatches <= _MAX_PRIMER_MISMATCHES * len(pairs):
             return True
     shorter, longer = sorted((primer, found), key=len)
+    if len(shorter) < needed:
+        return False
     [edits] = least_distances(Sequences.from_strings([longer]), shorter)  # one from noisy reads may have an indel
-    return len(shorter) >= needed and bool(edits <= _MAX_PRIMER_MISMATCHES * len(shorter))
+    return bool(edits <= _MAX_PRIMER_MISMATCHES * len(shorter))

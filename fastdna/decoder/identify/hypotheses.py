@@ -1,12 +1,14 @@
 """Testing a few reads for exact codewords, under each amplicon and code that they may have."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import math
+import sys
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fastdna.codes.base import Code
 from fastdna.codes.results import Status
+from fastdna.decoder.identify.types import Hypothesis
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.layout import pool_code
@@ -15,27 +17,28 @@ from fastdna.reads.erasures import enumerate_fillings
 from fastdna.reads.primers.amplicon import Amplicon, Inserts
 from fastdna.reads.primers.trim import find_inserts
 
-_PROBE_READS, _PROBE_BYTES = 1500, 1 << 20
+_SIGNIFICANCE = 1e-3  # a false alarm costs only time, since a seal must confirm it
+_MODEL_MARGIN = 3  # real reads are not random, and are codewords up to a few times as often as random ones
+_PROBE_READS, _PROBE_BYTES = 1500, 1 << 20  # a pool with 1% of the reads, half of them exact, shows in so many
 _MAX_FILLINGS = 16  # two Ns
 _CONVINCING_SHARE = 0.25  # with this share of exact codewords, no other amplicon of that length needs to be tried
-PROMISING_SHARE = 0.01  # with this share, all the reads are searched for the manifest before other codes are tried
+_PROMISING_SHARE = 0.01  # with this share, a hypothesis is tried before the other lengths have been tested
 _CODEWORDS_COMPARED = 200  # so many distinct codewords are never chance
-_CODEWORDS_OVER_CHANCE = 6  # a hypothesis needs two more than this many times what random reads would give
 _AGREEMENT = 0.9  # of the codewords found by any cut, the share that the right amplicon finds at its first
-_MAX_HYPOTHESES = 4  # per code
+_MAX_HYPOTHESES = 4  # per code, of those that are not promising: each may cost a pass over all the reads
 _LIKELY_AMPLICONS = 4  # the first few get every cut of every read; the many variants must first show a codeword
-_SCREENED_READS = 100
+_SCREENED_READS = 100  # in which a variant must show one
 _CORE_BASES = 8  # of a primer, near the insert, by which it is told from another
 
 
-@dataclass(frozen=True)
-class CodeHypothesis:
-    """An amplicon and a code that the reads may have."""
-
-    amplicon: Amplicon
-    code: Code
-    share: float = field(compare=False)
-    """Of the reads, those that are exact codewords."""
+def is_significant(count: int, by_chance: float) -> bool:
+    """Whether a count stands out from a Poisson one of that mean. It is the only such test of identification."""
+    mean = max(_MODEL_MARGIN * by_chance, sys.float_info.min)
+    if count <= max(mean, 1):  # a run may repeat any one sequence
+        return False
+    # P(X >= count) <= P(X = count) / (1 - mean / (count + 1)), since the terms fall at least as fast as that ratio.
+    log_tail = count * math.log(mean) - mean - math.lgamma(count + 1) - math.log1p(-mean / (count + 1))
+    return log_tail < math.log(_SIGNIFICANCE)
 
 
 def probe_reads(reads: Sequences) -> Sequences:
@@ -67,22 +70,26 @@ class Probe:
         self._first_cuts: dict[Amplicon, Sequences] = {}
         self._all_cuts: dict[tuple[frozenset[Amplicon], int], Inserts] = {}
 
-    def hypotheses(self, code_name: str, min_exact: int) -> Iterator[CodeHypothesis]:
+    def hypotheses(self, code_names: Iterable[str], min_exact: int = 0) -> Iterator[Hypothesis]:
         """The best amplicon of each length and pair of primers that gives more codewords than chance would.
 
         An amplicon is passed over unless `min_exact` reads have exactly its length.
         """
-        faint = []
+        for code_name in code_names:
+            yield from self._under(code_name, min_exact)
+
+    def _under(self, code_name: str, min_exact: int) -> Iterator[Hypothesis]:
+        weak = []
         for length, amplicons in self._by_length.items():
             while best := self._best_of(amplicons, code_name, length, min_exact):
                 amplicons = [other for other in amplicons if _are_unrelated(best.amplicon, other)]
-                if best.share >= PROMISING_SHARE:
+                if best.share >= _PROMISING_SHARE:
                     yield best
                 else:
-                    faint.append(best)
-        yield from sorted(faint, key=lambda one: -one.share)[:_MAX_HYPOTHESES]
+                    weak.append(best)
+        yield from sorted(weak, key=lambda one: -one.share)[:_MAX_HYPOTHESES]
 
-    def _best_of(self, amplicons: list[Amplicon], code_name: str, length: int, min_exact: int) -> CodeHypothesis | None:
+    def _best_of(self, amplicons: list[Amplicon], code_name: str, length: int, min_exact: int) -> Hypothesis | None:
         """Trying every cut forgives an amplicon that is reversed or a base out. The first cut tells the right one."""
         best, best_score, tested = None, 0.0, dict[frozenset[Amplicon], float]()
         for amplicon in amplicons:
@@ -97,7 +104,7 @@ class Probe:
                 tested[key] = self._codeword_share(amplicon, code) if is_worthwhile else 0
             if not (share := tested[key]):
                 continue
-            found, is_bare = CodeHypothesis(amplicon, code, share), not amplicon.left and not amplicon.right
+            found, is_bare = Hypothesis(amplicon, code_name, share), not amplicon.left and not amplicon.right
             if first_share >= max(_CONVINCING_SHARE, 0 if is_bare else _AGREEMENT * share):
                 # An amplicon with primers serves for trimmed reads too.
                 return best if is_bare and best and best.share > share else found
@@ -122,8 +129,8 @@ class Probe:
         decoded = code.decode(candidates, threads=1)
         clean = decoded.status == Status.CLEAN.value
         distinct = len({bytes(message) for message in decoded.messages[clean][:_CODEWORDS_COMPARED]})
-        needed = min(_CODEWORDS_COMPARED, 2 + _CODEWORDS_OVER_CHANCE * len(candidates) / 2**code.redundancy_bits)
-        if distinct < needed and not len(verify_manifest_strands(decoded, code)[0]):
+        is_many = distinct == _CODEWORDS_COMPARED or is_significant(distinct, len(candidates) / 2**code.redundancy_bits)
+        if not is_many and not len(verify_manifest_strands(decoded, code)[0]):
             return 0
         return max(1, len(np.unique(read[clean]))) / len(self.reads)
 

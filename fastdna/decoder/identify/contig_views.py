@@ -1,4 +1,4 @@
-"""Identifying a pool when no read spans a strand: assemble contigs, and look in them for codewords and a manifest."""
+"""The view for when no read spans a strand: assemble contigs, and look in them for codewords and a manifest."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -9,11 +9,14 @@ import numpy as np
 from fastdna.codes.base import Code
 from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.identify.from_reads import PoolIdentifier
-from fastdna.decoder.identify.sampling import SAMPLE_READS, FilteredReads, Sample
-from fastdna.decoder.identify.types import Identified
+from fastdna.decoder.identify.hypotheses import is_significant
+from fastdna.decoder.identify.own_primers import with_own_primers
+from fastdna.decoder.identify.subsets import SAMPLE_READS, FilteredReads
+from fastdna.decoder.identify.types import Hypothesis, Identified
+from fastdna.decoder.identify.view import ManifestStrands, SearchContext, View
 from fastdna.decoder.recovery.assembly_rounds import ROUNDS, SAMPLE_BASES, pool_target, target_of
-from fastdna.decoder.recovery.piece_bins import PieceBin, PieceFile, binned, map_bins
+from fastdna.decoder.recovery.piece_bins import Binned, PieceBin, PieceFile, binned, map_bins
+from fastdna.decoder.recovery.verifiers import manifest_verifier
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sampling import even_sample
@@ -23,15 +26,13 @@ from fastdna.pool.layout import MAX_CHECK_BITS, MAX_INSERT_LENGTH, POOL_CODES, p
 from fastdna.pool.manifest import Manifest
 from fastdna.pool.observations import addresses_of
 from fastdna.pool.seal import StrandRecords
-from fastdna.pool.strands import rebuild_inserts, verify_manifest_strands
+from fastdna.pool.strands import rebuild_inserts
 from fastdna.reads.assembly.assemble import assemble
 from fastdna.reads.assembly.insert_length import likely_lengths, sample_contigs, windows
 from fastdna.reads.assembly.linking import group_in_memory, kmer_depths
 from fastdna.reads.assembly.pieces import Pieces
 from fastdna.reads.assembly.trimming import common_kmers, split_into_pieces
 from fastdna.reads.primers.amplicon import Amplicon
-from fastdna.reads.primers.flanks import FlankVotes
-from fastdna.reads.verifier import Verified
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.scratch import ScratchStore
 
@@ -39,33 +40,49 @@ logger = logging.getLogger(__name__)
 
 _MIN_SHARED_KMERS = 16  # in the sample. Random reads have hardly any, and a pool has more up to a billion reads
 _DEEP = 6  # a sample in which the median k-mer occurs so often holds whole strands, if there are any
-_SHORTEST_CONTIG = 48
-_MIN_CONTIGS = 8
-_BINS_PROBED = 3
-_MIN_CODEWORDS, _CODEWORDS_OVER_CHANCE = 4, 3
+_SHORTEST_CONTIG = 48  # no insert is shorter
+_MIN_CONTIGS = 8  # of one length; fewer could not hold a significant number of codewords
+_BINS_PROBED = 3  # each is a fair sample of the strands, but a contaminant's may fill one
 
 
-def identify_from_fragments(identifier: PoolIdentifier, sample: Sample, resources: Resources) -> Identified | None:
+def contig_views(context: SearchContext) -> Iterator[View]:
     """All the reads are needed to assemble any strand of a large pool, so the sample must first show some promise."""
-    reads, (margin, spacing, _) = even_sample(sample.reads, SAMPLE_READS, SAMPLE_BASES), ROUNDS[0]
+    reads, (margin, spacing, _) = even_sample(context.sample.reads, SAMPLE_READS, SAMPLE_BASES), ROUNDS[0]
     common = common_kmers(reads)
     pieces = split_into_pieces(reads, common).pieces
-    depths, code = kmer_depths(pieces), None
+    depths, likely = kmer_depths(pieces), None
     if np.count_nonzero(depths > 1) < _MIN_SHARED_KMERS:
         logger.info("the reads do not overlap, so they are not assembled")
-        return None
-    if np.median(depths) >= _DEEP and not (code := _likely_code(group_in_memory(pieces, margin, spacing), identifier)):
-        return None
-    executor = Executor(resources)
-    with binned(_trim_all(sample.origin, common, resources), margin, spacing, executor) as (bins, task_bytes):
-        guesses = (_likely_code(one.load(), identifier) for one in bins[:_BINS_PROBED])
-        if not (code := code or next(filter(None, guesses), None)):
-            return None
-        with map_bins(_manifest_records, ((one, code) for one in bins), task_bytes, executor) as results:
-            manifest = next(filter(None, (identifier.collect(code, records) for records in results)), None)
-        if manifest is None:
-            return None
-        return Identified(PoolSpec(manifest, Amplicon(*_primers(manifest, bins, sample.origin), code.n)))
+        return
+    if np.median(depths) >= _DEEP and not (likely := _likeliest(group_in_memory(pieces, margin, spacing))):
+        return
+    files = _trim_all(context.sample.origin, common, context.resources)
+    with binned(files, margin, spacing, Executor(context.resources)) as made:
+        guesses = (_likeliest(one.load()) for one in made.bins[:_BINS_PROBED])
+        if likely := likely or next(filter(None, guesses), None):
+            yield _ContigView(context, *likely, made)
+
+
+class _ContigView(View):
+    name = "the contigs"
+    has_single_reads = False
+
+    def __init__(self, context: SearchContext, hypothesis: Hypothesis, contigs: Sequences, made: Binned) -> None:
+        super().__init__(context, [hypothesis], contigs)
+        self._bins, self._task_bytes = made
+
+    def inserts(self, sequences: Sequences, hypothesis: Hypothesis) -> Sequences:
+        return windows(sequences, hypothesis.amplicon.length)
+
+    def manifest_strands(self, hypothesis: Hypothesis) -> ManifestStrands:
+        tasks, executor = ((one, hypothesis.code) for one in self._bins), Executor(self.context.resources)
+        with map_bins(_manifest_records, tasks, self._task_bytes, executor) as results:
+            yield from ((records, self.sequences) for records in results)
+
+    def identified(self, manifest: Manifest, hypothesis: Hypothesis, sequences: Sequences) -> Identified:
+        inserts = Sequences.concatenate(list(_inserts(manifest, self._bins[:_BINS_PROBED])))
+        reads = (batch.merged().reads for batch in self.context.sample.origin.batches())
+        return Identified(*with_own_primers(PoolSpec(manifest, hypothesis.amplicon), inserts, reads))
 
 
 def _trim_all(origin: FilteredReads, common: Array, resources: Resources) -> list[PieceFile]:
@@ -78,7 +95,7 @@ def _trim_all(origin: FilteredReads, common: Array, resources: Resources) -> lis
     return [PieceFile.of(pieces, store) for pieces in map_in_order(trim_batch, origin.batches(), threads)]
 
 
-def _likely_code(pieces: Pieces, identifier: PoolIdentifier) -> Code | None:
+def _likeliest(pieces: Pieces) -> tuple[Hypothesis, Sequences] | None:
     """The first code of which far more contigs hold a codeword than chance would make, at its best length."""
     samples = sample_contigs(pieces, _SHORTEST_CONTIG, MAX_INSERT_LENGTH)
     probes = [
@@ -91,7 +108,7 @@ def _likely_code(pieces: Pieces, identifier: PoolIdentifier) -> Code | None:
             count, code = max(((_codewords(both, code), code) for code in codes), key=lambda x: x[0], default=(0, None))
             if code is not None and count:
                 logger.info("%d of %d contigs hold %s codewords of %d nt", count, len(contigs), name, code.n)
-                return code
+                return Hypothesis(Amplicon("", "", code.n), name), both
     logger.info("the contigs of overlapping reads hold no codewords")
     return None
 
@@ -101,32 +118,13 @@ def _codewords(contigs: Sequences, code: Code) -> int:
     stretches = windows(contigs, code.n)
     decoded = code.decode(stretches, threads=1)
     count = len(np.unique(decoded.messages[decoded.status == Status.CLEAN.value], axis=0))
-    by_chance = len(stretches) / 2**code.redundancy_bits
-    return count if count >= _MIN_CODEWORDS + _CODEWORDS_OVER_CHANCE * by_chance else 0
+    return count * is_significant(count, len(stretches) / 2**code.redundancy_bits)
 
 
 def _manifest_records(task: tuple[PieceBin, Code], resources: Resources) -> StrandRecords:
     piece_bin, code = task
-
-    def verify(candidates: Sequences) -> Verified:
-        rows, records = verify_manifest_strands(code.decode(candidates, threads=1), code)
-        return Verified(rows, records.view(np.uint8))
-
-    found = assemble(piece_bin.load(), target_of(code, MAX_CHECK_BITS, verify), ROUNDS[0].methods)
+    found = assemble(piece_bin.load(), target_of(code, MAX_CHECK_BITS, manifest_verifier(code)), ROUNDS[0].methods)
     return np.concatenate([one.messages for one in found]).view(np.uint64)
-
-
-def _primers(manifest: Manifest, bins: Sequence[PieceBin], origin: FilteredReads) -> tuple[str, str]:
-    """The manifest tells how long the primers are, and the reads that leave some known inserts spell them."""
-    if manifest.rules is None or not (manifest.rules.left_length or manifest.rules.right_length):
-        return "", ""
-    inserts = Sequences.concatenate(list(_inserts(manifest, bins[:_BINS_PROBED])))
-    votes = FlankVotes(inserts, manifest.rules.left_length, manifest.rules.right_length)
-    for batch in origin.batches():
-        votes.add(batch.merged().reads)
-        if votes.is_settled:
-            break
-    return votes.flanks()
 
 
 def _inserts(manifest: Manifest, bins: Sequence[PieceBin]) -> Iterator[Sequences]:

@@ -1,0 +1,246 @@
+"""The subsets of the reads in which to look for a pool, each with a sample."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum, auto
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
+from fastdna.decoder.identify.types import MIN_POOL_READS, IdentifyTask
+from fastdna.decoder.inputs.sources import ReadSource
+from fastdna.decoder.store.reads import StoredReads
+from fastdna.decoder.types import describe_amplicon
+from fastdna.kernels.jit import Array
+from fastdna.kernels.sampling import even_sample
+from fastdna.kernels.sequences import Sequences, reverse_complement
+from fastdna.pool.library_primers import CATALOGUE_PRIMERS, PRIMER_LENGTH, PrimerPair
+from fastdna.reads.kmer_tables import KmerCounts
+from fastdna.reads.pairs import merge_pairs
+from fastdna.reads.pairs_by_length import join_at_likeliest_overlap
+from fastdna.reads.primers.amplicon import Amplicon
+from fastdna.reads.primers.demultiplex import UNASSIGNED, Demultiplexer
+from fastdna.reads.primers.infer import infer_amplicons
+from fastdna.reads.primers.many_pairs import infer_primer_pairs
+from fastdna.reads.primers.trim import trim
+
+logger = logging.getLogger(__name__)
+
+SAMPLE_READS = 20_000
+_FIRST_READS = 8000  # which usually hold the four or so manifest strands that are needed
+_SAMPLE_BYTES = 16 << 20
+_MAX_SAMPLED_LENGTH = 10_000  # a longer read is sampled by its start, which still holds two of the longest oligos
+_DOMINANT_SHARE = 0.3  # repeats that make up this much of a sample are what hides the rest
+_SET_ASIDE_SHARE = 0.9  # of the reads near an amplicon's length, so that a pool a few bases longer can stay
+_MAX_LAYERS = 4  # such as primer dimers, then a spike-in, then another amplicon, and then the pool
+_MIN_FURTHER_LIBRARY_READS = 1000  # among the reads that other pools left; every run leaves a few
+_PAIR_SAMPLE_BASES = 1_000_000  # enough to show the commonest pairs of the largest library
+_WORD, _MIN_WORDS = 14, 8  # a stretch of a primer that chance hardly puts in a sample, and that errors often spare
+_WHOLE_TUBE_SHARE, _GLANCED_READS = 0.01, 1500  # a catalogue with this share of the first reads is no trace after PCR
+_MIN_PAIRS, _PAIRS_TRIED = 3, 2  # with fewer pairs in the reads, inference from all of them would have seen each
+_MERGED_PAIRS, _USUAL_MERGED_SHARE = 100, 0.85  # mates that overlap well merge more often than this
+
+ReadFilter = Callable[[Sequences], Array]
+"""Tells which reads to leave out."""
+
+
+class Depth(IntEnum):
+    """How much work a subset is worth. Each depth has the views of those before it."""
+
+    USUAL_CODES = auto()
+    AS_READ = auto()
+    SINGLE_READS = auto()
+    CLUSTERS = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredReads:
+    """The reads of some sources that no filter leaves out."""
+
+    sources: Sequence[ReadSource]
+    filters: tuple[ReadFilter, ...] = ()
+
+    def without(self, leaves_out: ReadFilter) -> "FilteredReads":
+        return FilteredReads(self.sources, (*self.filters, leaves_out))
+
+    def batches(self) -> Iterator[Batch]:
+        return (batch for source in self.sources for batch in self.batches_of(source))
+
+    def batches_of(self, source: ReadSource) -> Iterator[Batch]:
+        for batch in source.peek():
+            for leaves_out in self.filters:
+                merged = batch.merged()
+                batch = merged[~leaves_out(merged.reads)]
+            if len(batch):
+                yield batch
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    reads: Sequences
+    origin: FilteredReads
+    total: int
+    """How many reads it was drawn from."""
+    is_whole: bool
+    """Whether those are all the reads of its origin."""
+    primer_hint: tuple[str, str] | None
+    holds_every_read: bool = False
+
+    @cached_property
+    def amplicons(self) -> list[Amplicon]:
+        """The amplicons that the reads may have, likeliest first."""
+        return infer_amplicons(self.reads, self.primer_hint)
+
+
+def subsets_of(first: Sample, task: IdentifyTask) -> Iterator[tuple[Sample, Depth]]:
+    """The first reads, then all of them, and then what is left as the commonest reads are set aside layer by layer."""
+    deepest = Depth.CLUSTERS if task.request.allows("consensus") else Depth.SINGLE_READS
+    if task.is_quick or task.expected:
+        yield first, Depth.USUAL_CODES if task.is_quick else deepest
+        return
+    may_hold_library = not task.scanned or first.total >= _MIN_FURTHER_LIBRARY_READS
+    # Among a library's many primers, the views of all the reads are slow.
+    yield from zip(_of_catalogue(first, _WHOLE_TUBE_SHARE) if may_hold_library else (), repeat(deepest))
+    yield first, Depth.AS_READ
+    sample = first if first.is_whole else spread_sample(first.origin, first.primer_hint)
+    for layer in range(1, _MAX_LAYERS + 1):
+        yield sample, Depth.AS_READ
+        yield from zip(_of_catalogue(sample, 0) if may_hold_library else (), repeat(deepest))
+        yield from zip(_with_mates_joined(sample), repeat(Depth.SINGLE_READS))
+        yield sample, deepest
+        yield from zip(_of_commonest_pairs(sample) if may_hold_library else (), repeat(deepest))
+        if layer == _MAX_LAYERS or len(sample.reads) < MIN_POOL_READS:
+            return
+        sample = spread_sample(_without_commonest(sample), sample.primer_hint)
+
+
+def primer_pairs_of(reads: Sequences, insert_length: int | None = None) -> list[PrimerPair]:
+    """The commonest pairs of designed primers."""
+    pairs = infer_primer_pairs(even_sample(reads, len(reads), _PAIR_SAMPLE_BASES), PRIMER_LENGTH, insert_length)
+    return [(pair.left, pair.right) for pair in pairs]
+
+
+def _of_catalogue(sample: Sample, min_share: float) -> Iterator[Sample]:
+    """The reads with the standard primers of a catalogue, if the sample shows enough of them."""
+    reads = sample.reads[: _GLANCED_READS if min_share else None]
+    text = reads.without_qualities().packed().data.tobytes().upper()
+    words = [strand[:_WORD] for primer in CATALOGUE_PRIMERS for strand in (primer, reverse_complement(primer))]
+    if sum(text.count(word.encode()) for word in words) >= max(_MIN_WORDS, min_share * len(reads)):
+        yield _with_primers(sample, CATALOGUE_PRIMERS)
+
+
+def _of_commonest_pairs(sample: Sample) -> Iterator[Sample]:
+    if len(pairs := primer_pairs_of(sample.reads)) >= _MIN_PAIRS:
+        yield from (_with_primers(sample, pair) for pair in pairs[:_PAIRS_TRIED])
+
+
+def _with_primers(sample: Sample, pair: PrimerPair) -> Sample:
+    logger.info("looking at the reads that have the primers %s and %s", *pair)
+    demultiplexer = Demultiplexer([pair])
+    return first_sample(sample.origin.without(lambda reads: demultiplexer.assign(reads) == UNASSIGNED), pair)
+
+
+def _with_mates_joined(sample: Sample) -> Iterator[Sample]:
+    """If many pairs do not merge, those pairs joined at their likeliest short overlap."""
+    joined: list[Any] = [_JoinedPairs(source) for source in sample.origin.sources if _seldom_merges(source)]
+    if joined:
+        logger.info("many pairs do not merge, so their mates are joined at the likeliest short overlap")
+        yield first_sample(replace(sample.origin, sources=joined), sample.primer_hint)
+
+
+def _seldom_merges(source: ReadSource) -> bool:
+    if isinstance(source, StoredReads) or not source.has_pairs:
+        return False
+    pairs = next((batch[:_MERGED_PAIRS] for batch in source.peek() if isinstance(batch, ReadPairBatch)), None)
+    return pairs is not None and bool(merge_pairs(pairs.first, pairs.second).merged.mean() < _USUAL_MERGED_SHARE)
+
+
+@dataclass(frozen=True)
+class _JoinedPairs:
+    source: ReadSource
+
+    def peek(self) -> Iterator[Batch]:
+        for batch in self.source.peek():
+            if isinstance(batch, ReadPairBatch):
+                is_apart = ~merge_pairs(batch.first, batch.second).merged
+                sequences, joined = join_at_likeliest_overlap(batch.first[is_apart], batch.second[is_apart])
+                yield ReadBatch.of(sequences[joined], multiplicity=2)
+
+
+def first_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> Sample:
+    """The first reads, which are all that is needed for most inputs."""
+    batches, total, nbytes = [], 0, 0
+    for batch in origin.batches():
+        batches.append(batch)
+        total, nbytes = total + batch.read_count, nbytes + batch.nbytes
+        if total >= _FIRST_READS or nbytes >= _SAMPLE_BYTES:
+            return Sample(sample_of(batches), origin, total, False, primer_hint)
+    reads = sample_of(batches)
+    return Sample(
+        reads,
+        origin,
+        total,
+        True,
+        primer_hint,
+        len(reads) == total and reads.lengths.max(initial=0) < _MAX_SAMPLED_LENGTH,
+    )
+
+
+def spread_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> Sample:
+    """A random sample from all the input. A file's share grows as the square root of its reads, so small files show."""
+    rng, reads, keys, total, limit = np.random.default_rng(0), Sequences.from_strings([]), np.empty(0), 0, np.inf
+    for source in origin.sources:
+        first = 1
+        for batch in origin.batches_of(source):
+            total += batch.read_count
+            new = _sampled_reads(batch)
+            new_keys = rng.random(len(new)) * np.sqrt(np.arange(first, first + len(new)))
+            first += len(new)
+            if (chosen := new_keys < limit).any():
+                reads, keys = Sequences.concatenate([reads, new[chosen]]), np.append(keys, new_keys[chosen])
+            if len(reads) > 1.25 * SAMPLE_READS or reads.data.nbytes > 2 * _SAMPLE_BYTES:
+                order = np.argsort(keys)[:SAMPLE_READS]
+                order = order[: 1 + np.searchsorted(np.cumsum(reads.lengths[order]), _SAMPLE_BYTES)]
+                reads, keys, limit = reads[order].packed(), keys[order], keys[order[-1]]
+    return Sample(even_sample(reads, SAMPLE_READS, _SAMPLE_BYTES), origin, total, True, primer_hint)
+
+
+def _without_commonest(sample: Sample) -> FilteredReads:
+    """The sample's origin, without the reads that its commonest explanation accounts for."""
+    counts = KmerCounts(sample.reads)
+    if (share := counts.abundant(sample.reads).mean()) >= _DOMINANT_SHARE or not sample.amplicons:
+        logger.info("setting aside repeated sequences, such as primer dimers: %.0f%% of the sample", 100 * share)
+        return sample.origin.without(counts.abundant)
+    amplicon = sample.amplicons[0]
+    logger.info("setting aside the reads that have %s", describe_amplicon(amplicon))
+    excess = length_excess(sample.reads, amplicon)
+    near = excess[excess <= amplicon.length // 8]
+    tolerance = np.quantile(near, _SET_ASIDE_SHARE) if len(near) else 0
+
+    def fits(reads: Sequences) -> Array:
+        has_length = length_excess(reads, amplicon) <= tolerance
+        # Reads of a genome have only their length in common, and a read of that length with a primer is not one.
+        return has_length if amplicon.left or amplicon.right else has_length & ~counts.holds_abundant(reads)
+
+    return sample.origin.without(fits)
+
+
+def sample_of(batches: Sequence[Batch]) -> Sequences:
+    return even_sample(Sequences.concatenate([_sampled_reads(batch) for batch in batches]), SAMPLE_READS, _SAMPLE_BYTES)
+
+
+def _sampled_reads(batch: Batch) -> Sequences:
+    reads = batch.merged().reads
+    return Sequences(reads.data, reads.starts, np.minimum(reads.lengths, _MAX_SAMPLED_LENGTH))
+
+
+def length_excess(reads: Sequences, amplicon: Amplicon) -> Array:
+    """How far each read's insert is from the amplicon's length. A read with no insert counts as far."""
+    inserts, read = trim(reads.without_qualities(), amplicon)
+    excess = np.full(len(reads), amplicon.length)
+    excess[read] = abs(inserts.lengths - amplicon.length)
+    return excess

@@ -1,0 +1,93 @@
+"""The table from which the choice is made, and the choice as the pools that it names."""
+
+from dataclasses import dataclass
+
+from fastdna.decoder.identify.types import NotIdentified
+from fastdna.decoder.identify.unidentified import PrimerGroup, find_primer_groups, suggests_a_pool
+from fastdna.decoder.pools.choice import Choice, LibraryRow, PoolRow, Row, Table, UnidentifiedRow
+from fastdna.decoder.pools.inventory import FoundLibrary, FoundPool, Inventory
+from fastdna.decoder.pools.library import read_names
+from fastdna.decoder.store.ledger import THIS_RUN
+from fastdna.decoder.types import DecodeRequest
+from fastdna.kernels.sequences import Sequences
+from fastdna.reads.primers.amplicon import has_primers
+
+
+@dataclass(frozen=True)
+class DecodeResult:
+    inventory: Inventory
+    choice: Choice
+
+    @property
+    def chosen(self) -> list[FoundPool]:
+        """Complete or not."""
+        return [self.inventory.pools[pool_id] for pool_id in self.choice.pools]
+
+    @property
+    def library(self) -> FoundLibrary | None:
+        return self.inventory.libraries[self.choice.library.id] if self.choice.library else None
+
+    @property
+    def without_pool(self) -> NotIdentified:
+        """What was seen, for when this run's inputs hold no pool."""
+        return self.inventory.rest or NotIdentified(Sequences.from_strings([]), self.inventory.reads(THIS_RUN))
+
+
+def table_of(inventory: Inventory, request: DecodeRequest) -> Table:
+    libraries = [_library_row(library, inventory) for library in inventory.libraries.values()]
+    row_ids = {member.id: library.id for library in libraries for member in library.members.values()}
+    rows: list[Row] = [
+        *libraries,
+        *(_pool_row(pool) for pool_id, pool in inventory.pools.items() if pool_id not in row_ids),
+    ]
+    unowned, rest = int(inventory.ledger.unowned()[THIS_RUN].sum()), inventory.rest
+    is_settled = request.all_pools or request.pool_id is not None or rest is None or not rows
+    is_unmet = not any(request.fits(pool.spec) for pool in inventory.pools.values())
+    if is_settled or not (is_unmet or any(0 < row.reads < unowned for row in rows)):
+        return Table(rows)  # no unidentified reads could change the choice
+
+    reads = inventory.ledger.select(inventory.ledger.segments(), run=THIS_RUN)
+    groups, has_more = inventory.executor.run(find_primer_groups, (reads, request.primer_hint))
+    has_signs, unidentified = rest is not None and suggests_a_pool(rest), []
+    for group in groups:
+        owners = (row_ids.get(n, n) for n, pool in inventory.pools.items() if not has_signs and _may_own(pool, group))
+        unidentified.append(
+            UnidentifiedRow(group.reads, group.primers, has_signs or not group.is_read_well, frozenset(owners))
+        )
+    if has_signs or (has_more and all(row.may_be_pool for row in unidentified)):
+        common = frozenset.intersection(*(row.may_be_of for row in unidentified)) if unidentified else frozenset()
+        unidentified.append(UnidentifiedRow(unowned - sum(group.reads for group in groups), may_be_of=common))
+    return Table(rows, unidentified)
+
+
+def _may_own(pool: FoundPool, group: PrimerGroup) -> bool:
+    """Its reads cannot all be attributed while it lacks strands, or if they are too noisy to hold a k-mer intact."""
+    is_noisy = 2 * pool.noisy_reads(THIS_RUN) > pool.reads(THIS_RUN) and all(group.primers)
+    return (is_noisy or not pool.blocks.complete) and has_primers(
+        (pool.amplicon.left, pool.amplicon.right), group.primers
+    )
+
+
+def _pool_row(pool: FoundPool, name: str | None = None) -> PoolRow:
+    manifest, primers = pool.manifest, (pool.amplicon.left, pool.amplicon.right)
+    has_all = all(one or not length for one, length in zip(primers, pool.spec.stated_primer_lengths, strict=True))
+    return PoolRow(
+        manifest.pool_id,
+        pool.likely_reads(THIS_RUN),
+        primers,
+        has_all,
+        manifest.kind == "folder",
+        manifest.strands,
+        name,
+    )
+
+
+def _library_row(library: FoundLibrary, inventory: Inventory) -> LibraryRow:
+    read_names(library, inventory.executor)
+    names, reads = library.names, library.unidentified_reads(THIS_RUN)
+    members = {
+        number: PoolRow(None, reads.get(number, 0), (entry.left, entry.right), name=entry.label)
+        for number, entry in enumerate(library.catalogue or (), 1)
+    }
+    members |= {number: _pool_row(pool, names.get(number)) for number, pool in library.pools.items()}
+    return LibraryRow(library.membership.library_id, library.entries, dict(sorted(members.items())))
