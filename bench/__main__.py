@@ -11,6 +11,7 @@ from importlib import import_module
 PERFORMANCE = ("targets", "codes", "outer", "jobs", "deliveries", "scale", "ordering", "library", "noisy", "storage")
 RECOVERY = (
     "mixtures",
+    "scenes",
     "shortfalls",
     "real_reads",
     "list_decoding",

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from fastdna.decoder.identify.types import NotIdentified
-from fastdna.decoder.identify.unidentified import PrimerGroup, find_primer_groups, suggests_a_pool
+from fastdna.decoder.identify.unidentified import find_primer_groups, suggests_a_pool
 from fastdna.decoder.pools.choice import Choice, LibraryRow, PoolRow, Row, Table, UnidentifiedRow
 from fastdna.decoder.pools.inventory import FoundLibrary, FoundPool, Inventory
 from fastdna.decoder.pools.library import read_names
 from fastdna.decoder.store.ledger import THIS_RUN
 from fastdna.decoder.types import DecodeRequest
 from fastdna.kernels.sequences import Sequences
+from fastdna.pool.library_primers import PrimerPair
 from fastdna.reads.primers.amplicon import has_primers
 
 
@@ -41,31 +42,35 @@ def table_of(inventory: Inventory, request: DecodeRequest) -> Table:
         *(_pool_row(pool) for pool_id, pool in inventory.pools.items() if pool_id not in row_ids),
     ]
     unowned, rest = int(inventory.ledger.unowned()[THIS_RUN].sum()), inventory.rest
-    is_settled = request.all_pools or request.pool_id is not None or rest is None or not rows
+    is_settled = request.all_pools or request.pool_id is not None or not rows
     is_unmet = not any(request.fits(pool.spec) for pool in inventory.pools.values())
-    if is_settled or not (is_unmet or any(0 < row.reads < unowned for row in rows)):
+    if rest is None or is_settled or not (is_unmet or any(0 < row.reads < unowned for row in rows)):
         return Table(rows)  # no unidentified reads could change the choice
 
     reads = inventory.ledger.select(inventory.ledger.segments(), run=THIS_RUN)
     groups, has_more = inventory.executor.run(find_primer_groups, (reads, request.primer_hint))
-    has_signs, unidentified = rest is not None and suggests_a_pool(rest), []
-    for group in groups:
-        owners = (row_ids.get(n, n) for n, pool in inventory.pools.items() if not has_signs and _may_own(pool, group))
-        unidentified.append(
-            UnidentifiedRow(group.reads, group.primers, has_signs or not group.is_read_well, frozenset(owners))
-        )
+    has_signs = suggests_a_pool(rest)
+
+    def owners(primers: PrimerPair) -> frozenset[int]:
+        return frozenset(row_ids.get(n, n) for n, pool in inventory.pools.items() if _may_own(pool, primers, rest))
+
+    unidentified = [
+        UnidentifiedRow(one.reads, one.primers, has_signs or not one.is_read_well, owners(one.primers))
+        for one in groups
+    ]
     if has_signs or (has_more and all(row.may_be_pool for row in unidentified)):
-        common = frozenset.intersection(*(row.may_be_of for row in unidentified)) if unidentified else frozenset()
-        unidentified.append(UnidentifiedRow(unowned - sum(group.reads for group in groups), may_be_of=common))
+        unidentified.append(UnidentifiedRow(unowned - sum(group.reads for group in groups), may_be_of=owners(("", ""))))
     return Table(rows, unidentified)
 
 
-def _may_own(pool: FoundPool, group: PrimerGroup) -> bool:
+def _may_own(pool: FoundPool, primers: PrimerPair, rest: NotIdentified) -> bool:
     """Its reads cannot all be attributed while it lacks strands, or if they are too noisy to hold a k-mer intact."""
-    is_noisy = 2 * pool.noisy_reads(THIS_RUN) > pool.reads(THIS_RUN) and all(group.primers)
-    return (is_noisy or not pool.blocks.complete) and has_primers(
-        (pool.amplicon.left, pool.amplicon.right), group.primers
-    )
+    layout, is_noisy = pool.manifest.layout, 2 * pool.noisy_reads(THIS_RUN) > pool.reads(THIS_RUN)
+    has_other_code = rest.codewords and rest.codewords[:2] != (layout.code_name, layout.insert_length)
+    if rest.unread_manifests or rest.unsupported or has_other_code:
+        return False
+    may_have_more = not pool.blocks.complete or (is_noisy and all(primers) and not rest.codewords)
+    return may_have_more and has_primers((pool.amplicon.left, pool.amplicon.right), primers)
 
 
 def _pool_row(pool: FoundPool, name: str | None = None) -> PoolRow:

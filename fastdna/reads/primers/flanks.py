@@ -1,20 +1,24 @@
 """The bases on both sides of some known inserts, from the reads that run past their ends."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE, ZERO
+from fastdna.kernels.alphabet import BASE_NUMBERS, BASES_OF, NO_BASE, ZERO
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.kmers import KMER_SHIFT, find, roll, signed, slots_for
 from fastdna.kernels.sequences import Sequences
 
 MIN_VOTES = 4
 """Fewer reads agree on a base by chance too often."""
+SURE_VOTES = 40
+"""With 15% errors, so many reads hardly ever give a wrong base."""
+_DEVIATIONS = 1.9  # standard ones, by which a base must lead; MIN_VOTES reads that agree just do
 _K = 16  # the last bases of an insert, by which its end is recognised
 _ENOUGH_READS = 64  # at each end and in each direction; more would hardly make a vote surer
-_MIN_SHARE = 0.55  # of the votes; with less, the position is taken to be degenerate
+_DEGENERATE_RATIO = 0.7  # of the votes for the second base to those for the first; errors give up to about half
+_MATCH, _SUBSTITUTION, _DELETION, _INSERTION = 3.5, 0.08, 0.06, 0.03  # at 15% errors, over the chance of a random base
 _SLACK = 6  # the insertions that a read may have in a flank
 _READ_ENDS = NO_BASE + 1
 
@@ -22,14 +26,19 @@ _READ_ENDS = NO_BASE + 1
 class Flank(NamedTuple):
     bases: str
     """From the insert outward, on the strand that runs that way. N marks a position on which the reads disagree."""
-    votes: int
-    """The fewest that any of those positions had."""
+    votes: list[int]
+    """For as many of those as enough reads reach. The rest is as it was expected."""
     reads: int
     """Those that hold the end of an insert, whether or not they go on."""
 
 
-def read_flanks(inserts: Sequences, batches: Iterable[Sequences], lengths: tuple[int, int]) -> list[Flank]:
-    """The left and the right flank, up to these lengths. `inserts` are oriented as on the strand."""
+def read_flanks(
+    inserts: Sequences, batches: Iterable[Sequences], expected: Sequence[str], lengths: Sequence[int]
+) -> list[Flank]:
+    """The left and the right flank, up to these lengths. `inserts` are oriented as on the strand.
+
+    Each flank follows the `expected` one for as long as the reads do not clearly contradict it.
+    """
     ends = np.zeros(slots_for(8 * len(inserts)), np.int64)
     for side, oriented in enumerate((inserts.reverse_complement(), inserts)):
         _index_ends(oriented.data, frozen(oriented.starts + oriented.lengths - _K), side, ends)
@@ -42,27 +51,43 @@ def read_flanks(inserts: Sequences, batches: Iterable[Sequences], lengths: tuple
         if counts.max(axis=0).min() == _ENOUGH_READS:
             break
     kept = np.arange(_ENOUGH_READS) < counts[:, :, None]
-    return [_consensus(tails[:, side][kept[:, side]], lengths[side]) for side in range(2)]
+    return [_consensus(tails[:, side][kept[:, side]], expected[side], lengths[side]) for side in range(2)]
 
 
-def _consensus(tails: Bytes, length: int) -> Flank:
+def _consensus(tails: Bytes, expected: str, length: int) -> Flank:
     """One base at a time. Each read is aligned to the bases so far, so that its indels do not shift its vote."""
-    places, rows = np.arange(tails.shape[1] + 1), np.arange(len(tails))
-    distances = np.tile(places, (len(tails), 1))  # [read, j]: from the flank so far to the read's first j bases
-    bases, fewest, is_in_step = "", len(tails), np.ones(len(tails), bool)
+    places = np.zeros(tails.shape)  # [read, j]: the chance that the flank so far gave the read's first j bases
+    places[:, 0], has_ended = 1, tails == _READ_ENDS
+    bases, voters = "", []
     while len(bases) < length:
-        letters = tails[rows, distances[:, :-1].argmin(axis=1)]
-        votes = np.bincount(letters[is_in_step], minlength=_READ_ENDS + 1)[:_READ_ENDS]
-        if np.count_nonzero(letters != _READ_ENDS) < MIN_VOTES or not votes.any():
+        places[:, 1:] += _INSERTION * places[:, :-1]
+        places /= places.sum(axis=1, keepdims=True)
+        votes = np.bincount(tails.ravel(), places.ravel(), _READ_ENDS + 1)[:_READ_ENDS]
+        if votes.sum() < MIN_VOTES - 0.5:
             break
-        base = int(votes.argmax()) if votes.max() >= _MIN_SHARE * votes.sum() else NO_BASE
-        bases, fewest, before = bases + "ACGTN"[base], min(fewest, int(votes.sum())), distances.min(axis=1)
-        matched = distances[:, :-1] + ((tails != base) & (tails != NO_BASE) & (base != NO_BASE))
-        distances += 1
-        np.minimum(distances[:, 1:], matched, out=distances[:, 1:])
-        distances = np.minimum.accumulate(distances - places, axis=1) + places  # insertions
-        is_in_step = distances.min(axis=1) == before  # just after an error, it is not yet clear which kind it was
-    return Flank(bases, fewest, len(tails))
+        letter, expected = _next_letter(votes, expected)
+        bases, base = bases + letter, BASE_NUMBERS[ord(letter)]
+        voters.append(round(votes.sum()))
+        read = places * np.where(
+            (tails == NO_BASE) | (base == NO_BASE), 1, np.where(tails == base, _MATCH, _SUBSTITUTION)
+        )
+        places *= np.where(has_ended, 1, _DELETION)
+        places[:, 1:] += (read * ~has_ended)[:, :-1]
+    return Flank(bases + expected, voters, len(tails))
+
+
+def _next_letter(votes: Array, expected: str) -> tuple[str, str]:
+    """Also returns what is expected after it."""
+    second, first = np.argsort(votes)[-2:]
+
+    def leads(other: float) -> bool:
+        return bool(votes[first] - other > _DEVIATIONS * np.sqrt(votes[first] + other))
+
+    letter = "ACGTN"[first] if leads(votes[second]) and votes[second] < _DEGENERATE_RATIO * votes[first] else "N"
+    if not expected or (expected[0] == "N" and votes.sum() >= SURE_VOTES):  # an N may stand for a failed cycle
+        return letter, expected[1:]
+    own = sum(votes["ACGT".index(base)] for base in BASES_OF[expected[0]]) + votes[NO_BASE]
+    return (letter, "") if leads(own) else (expected[0], expected[1:])
 
 
 @kernel
