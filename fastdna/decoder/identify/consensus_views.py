@@ -50,10 +50,13 @@ def consensus_views(context: SearchContext) -> Iterator[View]:
         logger.info("clustering the reads that have about %s", describe_amplicon(outer))
         view = None
         for consensus, keys in _consensus_sets(context.sample, outer, bool(task.expected), context.resources):
-            yield (view := _ConsensusView(context, consensus, keys, outer))
+            before, view = view, _ConsensusView(context, consensus, keys, outer)
+            if before is None or not np.array_equal(before.sequences.data, view.sequences.data):
+                yield view
         if view is not None:
             yield _ReconstructionView(context, view.consensus, view.keys, outer)
-            if 2 * len(view.sequences) < len(view.consensus.sequences):  # these are the primers of a scanned pool
+            is_scanned = 2 * len(view.sequences) < len(view.consensus.sequences)
+            if is_scanned or context.holds_codewords:  # so these are the right primers
                 return
 
 
@@ -103,6 +106,8 @@ class _ReconstructionView(_ConsensusView):
         state.clustering.continue_from(clustering, state.rows)
         inserts = Sequences.concatenate([self.consensus.sequences, clustering.reads[:SAMPLE_READS]])
         sequences = _between_primers(inserts, self._outer)
+        for reads in (state.inserts, state.inserts.reverse_complement()):  # these have at most one edit
+            state.unsearched &= ~hypothesis.code.decode(reads, threads=1).ok
         for method in (cluster_and_call, retry_with_wider_beams, search_reads):
             for found in method(state, verify, self.context.resources.threads):
                 yield np.ascontiguousarray(found.messages).view(np.uint64), sequences

@@ -24,6 +24,8 @@ from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.trim import find_inserts
 from fastdna.runtime.executor import Resources
 
+OBVIOUS_SHARE = 0.5
+"""With so many exact codewords, the amplicon and the code are not in doubt."""
 _ENOUGH_STRANDS = 100  # beside which to read a pool's primers
 _MIN_EXACT_READS = 12
 """Among the reads that other pools left, an unusual code is tried only if so many have exactly an amplicon's length."""
@@ -47,6 +49,11 @@ class SearchContext:
         """Trying any other code for the first time means compiling it."""
         known = (pool.manifest.layout.code_name for pool in (*self.task.known, *self.task.scanned))
         return list(dict.fromkeys([*known, POOL_CODES[0]]))
+
+    @property
+    def holds_codewords(self) -> bool:
+        """Whether a view has shown most reads to be whole codewords, so that cutting them in other ways is in vain."""
+        return any(one.share > OBVIOUS_SHARE for one in self.hypotheses)
 
     def ranked(self, sequences: Sequences, amplicons: list[Amplicon]) -> Iterator[Hypothesis]:
         """Under each code in turn, so that a pool of the default code compiles no other."""

@@ -9,7 +9,7 @@ import numpy as np
 from fastdna.decoder.identify.hypotheses import Probe, probe_reads
 from fastdna.decoder.identify.subsets import Depth, Sample
 from fastdna.decoder.identify.types import Hypothesis
-from fastdna.decoder.identify.view import SearchContext, View
+from fastdna.decoder.identify.view import OBVIOUS_SHARE, SearchContext, View
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
@@ -20,7 +20,6 @@ from fastdna.reads.primers.infer import infer_amplicons, infer_degenerate_amplic
 from fastdna.reads.primers.trim import trim
 
 _FEW_READS, _FEW_BASES = 256, 1 << 17  # enough to show the primers of an ordinary run, and to judge lengths
-_OBVIOUS_SHARE = 0.5  # of those few; with so many exact codewords, no larger sample would suggest anything else
 _LIKELY_AMPLICONS = 8  # the others are variants of these
 _NOISY_SHARE_WITHIN_ONE = 0.6  # as with three or more indels per insert, which leave at most 1 in 20 free of them
 _MIN_NOISY_READS = 40  # fewer cannot make the clusters of a manifest and a block
@@ -72,7 +71,7 @@ def _as_read(context: SearchContext) -> Iterator[View]:
     if len(sample.reads) > _FEW_READS:
         few = even_sample(sample.reads, _FEW_READS, _FEW_BASES)
         first = Probe(few, infer_amplicons(few, sample.primer_hint)[:1]).hypotheses(POOL_CODES[:1])
-        yield View(context, (one for one in first if one.share > _OBVIOUS_SHARE))
+        yield View(context, (one for one in first if one.share > OBVIOUS_SHARE))
     amplicons = infer_amplicons(probe_reads(sample.reads), sample.primer_hint)[:_LIKELY_AMPLICONS]
     yield View(context, Probe(sample.reads, amplicons).hypotheses(context.usual_codes))
     unscanned = [
@@ -93,6 +92,8 @@ def _behind_the_commonest_amplicon(context: SearchContext) -> Iterator[View]:
 
 def _with_degenerate_primers(context: SearchContext) -> Iterator[View]:
     sample = context.sample
+    if context.holds_codewords:
+        return
     if amplicons := infer_degenerate_amplicons(sample.reads, sample.primer_hint):
         yield View(context, context.ranked(sample.reads, [*amplicons, *_with_open_ends(amplicons[0])]))
         yield _SolvedView(context, _solvable(context, amplicons))
@@ -176,7 +177,7 @@ def _consensus(context: SearchContext) -> Iterator[View]:
 
 
 def _contigs(context: SearchContext, only_if_staggered: bool = False) -> Iterator[View]:
-    if context.sample.reads.lengths.sum() >= _MIN_FRAGMENT_BASES:
+    if context.sample.reads.lengths.sum() >= _MIN_FRAGMENT_BASES and not context.holds_codewords:
         from fastdna.reads.assembly.staggered import are_staggered
 
         if are_staggered(context.sample.reads) == only_if_staggered:
