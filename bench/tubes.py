@@ -19,8 +19,8 @@ PRIMERS = (
 )
 SURE_COVERAGE = {0: 1, 0.003: 3, 0.05: 8}
 """For each error rate, the reads of every strand from which a pool decodes for certain."""
-FAULTS = ("half the strands", "no manifest", "one mate")
-"""After any of these a pool cannot decode."""
+FAULTS = ("few strands", "no manifest", "one mate")
+"""After any of these a pool is not expected to decode."""
 
 Tree = dict[str, bytes]
 """The files of a folder by their names. A single file has the empty name."""
@@ -76,10 +76,11 @@ class Portion:
         )
 
     def reads(self, rng: random.Random) -> list[str]:
-        oligos = self.pool.oligos
-        oligos = {FAULTS[0]: oligos[::2], FAULTS[1]: oligos[: -self.pool.manifest_strands]}.get(
-            self.fault or "", oligos
+        data, manifest = (
+            self.pool.oligos[: -self.pool.manifest_strands],
+            self.pool.oligos[-self.pool.manifest_strands :],
         )
+        oligos = {FAULTS[0]: data[::5] + manifest, FAULTS[1]: data}.get(self.fault or "", self.pool.oligos)
         whole, part = divmod(round(self.coverage * len(self.pool.oligos)), len(oligos))
         left, right = map(len, self.pool.primers)
         molecules = [

@@ -1,7 +1,5 @@
 """Kernels check no index, so every public call must refuse rows that leave their buffer. A lapse ends the test run."""
 
-import contextlib
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -68,14 +66,16 @@ def test_arrow_columns_that_point_outside_their_buffers(call):
 
 @pytest.mark.parametrize("shape", [(0, 0), (3, 0), (0, 5), (1, 1), (33, 2)])
 def test_the_parts_take_or_refuse_tiny_matrices(shape):
-    bits, returned = np.zeros(shape, np.uint8), 0
+    bits = np.zeros(shape, np.uint8)
     one_argument = "knuth_balance limit_runs restore_runs phi phi_inverse psi_inverse run_syndrome signature syndrome"
     calls = [(name, {}) for name in one_argument.split()]
     calls += [
         (name, {"k": k}) for name in parts.__all__ if "sum_balanced" in name or name == "in_code_b" for k in (1, 9)
     ]
     for name, keywords in calls:
-        with contextlib.suppress(ValueError):
-            getattr(parts, name)(bits, **keywords)
-            returned += 1
-    assert returned
+        try:
+            result = getattr(parts, name)(bits, **keywords)
+        except ValueError as error:
+            assert str(error), name
+        else:
+            assert len(result[0] if isinstance(result, tuple) else result) == shape[0], name

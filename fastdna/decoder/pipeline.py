@@ -81,8 +81,10 @@ def write(
 
 def _unsettled_scopes(inventory: Inventory) -> Iterator[Scope]:
     """The groups of any libraries come first, so that few reads are left for the search among all."""
-    while inventory.pools and not inventory.whole.is_settled:
+    while inventory.pools:
         yield from unsettled_groups(inventory)
+        if inventory.whole.is_settled:
+            return
         yield inventory.whole
 
 

@@ -1,6 +1,7 @@
 """Some of the tests again, on kernels compiled another way. Numba fixes its options on import, so each is a process."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,10 +15,12 @@ TESTS = Path(__file__).parents[1]
 
 def assert_pass(files, chosen, cache, **options):
     environment = os.environ | {f"NUMBA_{name}": value for name, value in {"CACHE_DIR": str(cache), **options}.items()}
-    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", chosen, *files]
+    command = [sys.executable, "-m", "pytest", "-vx", "-p", "no:cacheprovider", "-k", chosen, *files]
     run = subprocess.run(command, cwd=TESTS, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:] + run.stderr[:3000]
-    assert "skipped" not in run.stdout or sys.platform == "win32"
+    for part in re.findall(r"[\w-]{4,}", chosen):  # a test that was renamed must not drop out unseen
+        assert part in run.stdout, part
+    assert " skipped" not in run.stdout or sys.platform == "win32"
 
 
 def test_with_bounds_checking(tmp_path):

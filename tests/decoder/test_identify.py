@@ -1,5 +1,6 @@
 import pytest
 
+from fastdna.decoder.identify.hypotheses import is_significant
 from fastdna.decoder.identify.search import search_for_pool
 from fastdna.decoder.identify.types import IdentifyTask, NotIdentified
 from fastdna.decoder.types import DecodeRequest
@@ -93,3 +94,48 @@ def test_a_small_file_between_large_ones(executor, rng):
     assert is_of(
         identified(executor, spike_in(rng, 60_000), pool.strands, spike_in(rng, 60_000), effort="direct"), pool
     )
+
+
+def cropped(pool, rng):
+    return [strand[22:-21] for strand in pool.strands]
+
+
+def degenerate(pool, rng):
+    return [
+        "".join(rng.choice(list("ACGT")) if i in (3, 8, 13, 17, 133, 138, 142) else base for i, base in enumerate(one))
+        for one in pool.strands * 4
+    ]
+
+
+def fragments(pool, rng):
+    return [strand[start : start + 70] for strand in pool.strands for start in rng.integers(0, 81, 25)]
+
+
+@pytest.mark.parametrize(
+    ("make_reads", "view"),
+    [
+        (lambda pool, rng: pool.reads(2, 0.002), "the reads"),
+        (degenerate, "the reads"),
+        (cropped, "the reads with unknown bases solved"),
+        (lambda pool, rng: pool.reads(15, 0.12), "the consensus sequences"),
+        (fragments, "the contigs"),
+    ],
+)
+def test_each_view_finds_the_pool_that_the_cheaper_ones_cannot(executor, rng, caplog, make_reads, view):
+    pool = KnownPool(2000, primers=PRIMERS)
+    with caplog.at_level("INFO", "fastdna"):
+        assert identified(executor, make_reads(pool, rng)).pool.manifest.name == pool.id
+    assert f" in {view} (" in [line for line in caplog.messages if line.startswith("trying")][-1]
+
+
+def test_a_quick_search_takes_only_the_first_reads_as_they_are(executor):
+    pool = KnownPool(1000)
+    assert is_of(identified(executor, pool.reads(1), is_quick=True), pool)
+    assert isinstance(identified(executor, pool.reads(15, 0.12), is_quick=True), NotIdentified)
+
+
+@pytest.mark.parametrize("mean", [1e-6, 0.02, 1, 30, 2000])
+def test_chance_is_seldom_significant_and_a_few_times_more_is(rng, mean):
+    assert sum(is_significant(count, mean) for count in rng.poisson(3 * mean, 20_000).tolist()) <= 30
+    assert is_significant(round(4 + 4 * mean + 10 * mean**0.5), mean)
+    assert not is_significant(1, mean)

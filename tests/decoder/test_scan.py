@@ -1,9 +1,16 @@
+from dataclasses import replace
+
 import pytest
 
-from fastdna.decoder.batches import ReadBatch
+from fastdna.decoder.batches import ReadBatch, ReadOutcome
+from fastdna.decoder.inputs.sources import open_reads
+from fastdna.decoder.scan.driver import scan_sources
 from fastdna.decoder.scan.thorough_queue import ThoroughQueue
+from fastdna.decoder.store.blocks import BlockDecoder
 from fastdna.kernels.sequences import Sequences
 from fastdna.runtime.memory import MemoryPlan
+from tests.decoder.reads import PRIMERS, KnownPool, random_dna, shuffled
+from tests.pools import write_lines
 
 
 def test_every_read_is_retried_once_in_order_and_in_groups_of_bounded_size():
@@ -20,6 +27,20 @@ def test_every_read_is_retried_once_in_order_and_in_groups_of_bounded_size():
 @pytest.mark.parametrize("must_spill", [False, True])
 def test_a_large_table_of_repeats_takes_its_memory_from_the_strands(must_spill):
     plan = MemoryPlan(800, must_spill)
-    assert plan.repeat_counts == (100 if must_spill else 300)
-    assert plan.strands_beside(0) == plan.strands_beside(100) == plan.strands
-    assert plan.strands_beside(plan.repeat_counts) == 0
+    for table in range(plan.repeat_counts + 1):
+        assert 0 <= plan.strands_beside(table) <= min(plan.strands, plan.repeat_counts - table)
+    assert plan.strands_beside(0) == plan.strands and (plan.strands == 0) == must_spill
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_scan_gives_each_read_as_a_strand_or_as_it_came(here, executor, rng, threads):
+    pool, others = KnownPool(2000, primers=PRIMERS), random_dna(rng, 200, 150)
+    executor = replace(executor, resources=replace(executor.resources, threads=threads))
+    inputs = open_reads([write_lines("reads.txt", shuffled(rng, pool.strands * 3 + others))], [], executor.resources)
+    [scan] = scan_sources(inputs.sources, pool.spec, executor)
+    blocks = BlockDecoder(pool.manifest, executor)
+    blocks.add_segments(scan.strands)
+    blocks.update()
+    assert blocks.by_reads().tolist() == [0, 0, 0, len(pool.strands)] and blocks.complete
+    assert sorted(read for segment in scan.undecoded for read in segment.read().reads.to_strings()) == sorted(others)
+    assert (scan.tally[ReadOutcome.CLEAN], scan.tally.sum()) == (3 * len(pool.strands), 3 * len(pool.strands) + 200)

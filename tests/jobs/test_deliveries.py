@@ -48,14 +48,15 @@ def dask_client(tmp_path_factory):
         yield client
 
 
-def test_any_layout_on_any_executor_gives_the_strands_of_the_tidy_one(monkeypatch, dask_client, rounds):
-    choice, pools = random.Random(0), [pool_and_molecules(200), pool_and_molecules(300, size=4000)]
+@pytest.mark.parametrize("seed", range(10))
+def test_any_layout_on_any_executor_gives_the_strands_of_the_tidy_one(monkeypatch, dask_client, rounds, seed):
+    choice, pools = random.Random(seed), [pool_and_molecules(200), pool_and_molecules(300, size=4000)]
     tidy = []
     for number, (pool, molecules) in enumerate(pools):
         files = dict(zip(["s_R1.fastq", "s_R2.fastq"], map(fastq, mates_of(molecules)), strict=True))
         tidy.append(decoded(pool, save(f"tidy{number}", files))["strands"])
         assert tidy[-1]["by_reads"][2] == len(pool.strands)
-    for trial in range(20 * rounds):
+    for trial in range(2 * rounds):
         pool, molecules = pools[number := int(choice.random() < 0.25)]
         description, files, count = random_delivery(choice, molecules, 150)
         monkeypatch.setattr(sources, "SHARD_BYTES", choice.randrange(5000, 50_000))

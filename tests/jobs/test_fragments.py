@@ -39,6 +39,7 @@ def test_raw_pairs_of_aged_dna():
     assert report["primers"] == list(PRIMERS)
     assert report["strands"]["by_stage"]["assembly"] > 0.5 * len(pool.strands)
     assert report["reads"]["outcomes"]["assembly"] > 0.7 * report["reads"]["total"]
+    assert "trim fragments" in [stage["stage"] for stage in report["timings"]["stages"]]
     fragments = report["fragments"]
     assert fragments["breaks_per_base"] == pytest.approx(0.025, rel=0.2)
     assert sum(fragments["by_length"]) == report["reads"]["total"]

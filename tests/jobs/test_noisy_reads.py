@@ -119,11 +119,14 @@ def test_passes_over_parts_on_disk_lose_little(tmp_path, monkeypatch, small_memo
     assert min(parted["reads"]["outcomes"].values()) >= 0
 
 
-def test_passes_stop_once_the_pool_decodes(tmp_path, small_memory):
+def test_passes_stop_once_the_pool_decodes(tmp_path, small_memory, monkeypatch):
+    skip_list_decoding(monkeypatch)
     reads, source = sequenced(tmp_path, {"profile": "nanopore", "coverage": 10}, 30_000, parity=0.3, length=110)
     small_memory()
     report = try_decode(reads, source)
-    assert report["ok"] and report["stopped_early"] and share_recovered(report) < 0.9
+    assert report["ok"] and report["stopped_early"]
+    assert "wide consensus" not in [stage["stage"] for stage in report["timings"]["stages"]]
+    assert share_recovered(report) < share_recovered(try_decode(reads, source, effort="max"))
 
 
 @pytest.mark.parametrize("is_parted", [False, True])

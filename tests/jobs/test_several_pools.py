@@ -20,9 +20,7 @@ def failure(reads, **options):
     return caught.value
 
 
-# 37 has unrelated files that pass for mates. 56 and 69 have small, noisy pools without primers. In 0, 6 and those
-# from 95 on, a pool is found by the primers of another, and in 1903 it is found that way a second time.
-@pytest.mark.parametrize("seed", [*range(7), 37, 56, 69, 95, 188, 227, 878, 1903])
+@pytest.mark.parametrize("seed", range(7))
 def test_random_mixtures(seed):
     events = run_mixture(seed)
     assert events["listed"] and not events["wrong pool"] and not events["omitted pool"]
@@ -40,6 +38,25 @@ def test_a_pool_is_not_given_the_primers_of_another(primers, errors, rng):
     assert Path("out").read_bytes() == one.data
     listed = {entry["id"]: tuple(entry["primers"]) for entry in report["pools"]}
     assert listed == {one.id: PRIMERS, other.id: primers or ("", "")}
+
+
+@pytest.mark.parametrize("errors", [0.002, 0.05])
+def test_unrelated_files_whose_reads_are_numbered_alike(errors):
+    """They pass for mates, and the two pools share a primer."""
+    pools = KnownPool(3000, "one", primers=PRIMERS), KnownPool(900, "two", primers=(PRIMERS[0], OTHER_PRIMERS[1]))
+    for number, pool in enumerate(pools, 1):
+        Path(f"{number}.fasta").write_text(
+            "".join(f">r{row}\n{read}\n" for row, read in enumerate(pool.reads(10, errors)))
+        )
+    listed = fastdna.decode(["1.fasta", "2.fasta"], "out", all=True)["pools"]
+    assert {entry["id"]: entry["primers"] for entry in listed} == {pool.id: pool.report["primers"] for pool in pools}
+
+
+def test_small_noisy_pools_without_primers_are_all_listed(rng):
+    pools = [KnownPool(size, str(size), length=length) for size, length in ((6000, 150), (150, 150), (100, 200))]
+    reads = [read for pool, copies in zip(pools, (30, 8, 8), strict=True) for read in pool.reads(copies, 0.06)]
+    listed = fastdna.decode(write_lines("reads.txt", shuffled(rng, reads)), "out")["pools"]
+    assert {entry["id"] for entry in listed} == {pool.id for pool in pools}
 
 
 def test_a_clean_trace_does_not_beat_a_noisy_pool():

@@ -8,6 +8,7 @@ import pytest
 
 import fastdna
 from fastdna.decoder.live import feeds
+from fastdna.decoder.store import blocks
 from tests.decoder.reads import OTHER_PRIMERS, PRIMERS, KnownPool
 from tests.pools import COMMAND, environment, write_lines
 
@@ -108,3 +109,26 @@ def test_a_change_of_leader_and_the_mark_beside_the_folder(pool, monkeypatch):
     monkeypatch.setattr(feeds, "sleep", lambda _: Path("run/final_summary_1.txt").write_text(""))
     with pytest.raises(fastdna.FastDNAError, match="hold 2 pools"):
         fastdna.decode("run/fastq_pass", "out", watch=True)
+
+
+def test_a_block_is_verified_once_although_its_file_is_read_again(here, small_blocks, monkeypatch):
+    pool, decoded = KnownPool(20_000), []
+    steps = [fastq(pool.strands[::-1][:count]) for count in (len(pool.strands) // 2, len(pool.strands))]
+
+    def recover_block(manifest, block, *arguments, original=blocks.recover_block):
+        content, corrected = original(manifest, block, *arguments)
+        decoded.extend([block] if content is not None else [])
+        return content, corrected
+
+    Path("run").mkdir()
+    monkeypatch.setattr(blocks, "recover_block", recover_block)
+    monkeypatch.setattr(feeds, "sleep", lambda _: Path("run/a.fastq").write_bytes(steps.pop(0)))
+    fastdna.decode("run", "out", watch=True)
+    assert Path("out").read_bytes() == pool.data and not steps
+    assert sorted(decoded) == list(range(pool.manifest.layout.blocks)) and len(decoded) > 2
+
+
+def test_a_trace_at_the_start_of_one_file_is_not_taken_for_the_pool(pool):
+    reads = KnownPool(100, "trace").strands * 500 + pool.reads(600)
+    fastdna.decode(write_lines("reads.txt", reads), "out", stop_early=True)
+    assert Path("out").read_bytes() == pool.data

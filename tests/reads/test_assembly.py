@@ -16,7 +16,7 @@ from fastdna.reads.assembly.paths import Paths, Search, find_paths
 from fastdna.reads.assembly.pieces import lengths_of, tags_of
 from fastdna.reads.assembly.staggered import are_staggered
 from fastdna.reads.assembly.trimming import common_kmers, split_into_pieces
-from fastdna.reads.primers.flanks import FlankVotes
+from fastdna.reads.primers.flanks import read_flanks
 from fastdna.reads.verifier import Verified
 from fastdna.simulation.breakage import draw_fragments
 from fastdna.simulation.channel import PROFILES, sequence
@@ -161,14 +161,8 @@ def test_contigs_tell_the_length_and_fragments_the_primers(rng):
     reads = Sequences.from_strings(twin.shred(rng, [PRIMERS[0] + one + PRIMERS[1] for one in inserts], 30, tail=True))
     pieces = group_in_memory(split_into_pieces(reads, common_kmers(reads)).pieces, 2048, 4)
     assert 130 in likely_lengths(next(sample_contigs(pieces, 48, 500)), 500)[1]
-    votes = FlankVotes(Sequences.from_strings(inserts), 20, 20)
-    assert (votes.flanks(), votes.is_settled) == (("", ""), False)
-    votes.add(reads)
-    assert (votes.flanks(), votes.is_settled) == (PRIMERS, True)
-    assert votes.stop_at_ends(4) == [False, False] and votes.flanks(min_votes=10**6) == ("", "")
-    one_sided = FlankVotes(Sequences.from_strings(inserts), 20, 20)
-    one_sided.add(Sequences.from_strings(PRIMERS[0] + one + "AC" for one in inserts))
-    assert one_sided.stop_at_ends(100) == [False, True] and one_sided.stop_at_ends(101) == [False, False]
+    left, right = read_flanks(Sequences.from_strings(inserts), [reads], ("", ""), (20, 20))
+    assert (reverse_complement(left.bases), right.bases) == PRIMERS
 
 
 @pytest.mark.parametrize("letters", ["A", "AC", "ACGT"])

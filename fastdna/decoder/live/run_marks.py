@@ -4,7 +4,8 @@ import os
 import re
 from pathlib import Path
 
-_NANOPORE_READS = re.compile(r"[a-z0-9]+_(pass|fail)(_\w+)?")  # such as fastq_pass
+_NANOPORE_READS = re.compile(r"[a-z0-9]+_(pass|fail)(_\w+)?|pod5")  # such as fastq_pass
+_READS_FILE = re.compile(r"\.(fastq|fq|bam)(\.gz)?$")
 _NANOPORE_MARK = re.compile(r"final_summary.*\.txt")
 _NANOPORE_RUN_ID = re.compile(r"_([0-9a-f]{8})_")  # in the names of a run's files of reads, and of its mark
 
@@ -13,12 +14,16 @@ def has_ended(folder: str) -> bool:
     """Whether the folder holds a run or lies in one, and every such run has a mark of its own."""
     path = Path(folder).resolve()
     runs: dict[Path, set[str]] = {}  # the folder of each, and the ids in the names of its files
-    for root, _, names in os.walk(path, followlinks=True):
-        if run := _run_of(Path(root), path):
+    with_reads = []
+    for folder, names in ((Path(root), names) for root, _, names in os.walk(path, followlinks=True)):
+        if run := _run_of(folder, path):
             runs.setdefault(run, set()).update(found for name in names for found in _NANOPORE_RUN_ID.findall(name)[:1])
-        elif any(map(_NANOPORE_MARK.fullmatch, names)) or _has_converted(Path(root)):
-            runs.setdefault(Path(root), set())
-    return bool(runs) and all(_is_marked(run, ids) for run, ids in runs.items())
+        elif any(map(_NANOPORE_MARK.fullmatch, names)) or _has_converted(folder):
+            runs.setdefault(folder, set())
+        elif any(map(_READS_FILE.search, names)):
+            with_reads.append(folder)
+    has_strays = any(runs.keys().isdisjoint(folder.parents) for folder in with_reads)  # of a run that has no mark yet
+    return bool(runs) and not has_strays and all(_is_marked(run, ids) for run, ids in runs.items())
 
 
 def _run_of(folder: Path, watched: Path) -> Path | None:
@@ -26,7 +31,7 @@ def _run_of(folder: Path, watched: Path) -> Path | None:
     for one in (folder, *folder.parents):
         if one.parent.name == "Analysis" and one.name.isdigit():
             return one
-        if _NANOPORE_READS.fullmatch(one.name) and one.is_relative_to(watched.parent):
+        if _NANOPORE_READS.fullmatch(one.name) and (one == watched.parent or one.is_relative_to(watched)):
             return one.parent
     return None
 

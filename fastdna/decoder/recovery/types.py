@@ -85,7 +85,7 @@ class RecoveryStage:
     name: str
     """For timings and the log."""
     run: Callable[[RecoveryInput, Executor], Results]
-    """It changes none of its input, and yields often: the pipeline stops it once every block is verified."""
+    """It may replace the bins, and yields often: the pipeline stops it once every block is verified."""
     outcome: ReadOutcome
     """What the report says of the reads that it accounts for."""
     evidence: Evidence

@@ -13,11 +13,11 @@ def votes_of(batches, strands):
     return votes
 
 
-@pytest.mark.parametrize("reads", [50, 500, 20_000])
+@pytest.mark.parametrize("reads", [500, 2000, 20_000])
 def test_the_votes_are_those_of_storing_every_read(rng, reads):
     """The table covers 40 of the 50 addresses, and one read in 20 has a wrong payload."""
     addresses, payloads = rng.integers(0, 50, reads), rng.integers(0, 1 << 63, (2, 50, 2), np.uint64)
-    is_wrong = (rng.random(reads) < 0.05) & (reads > 500)
+    is_wrong = rng.random(reads) < 0.05
     records = np.column_stack([addresses.astype(np.uint64), payloads[is_wrong.astype(int), addresses]])
     attach_support(
         records, rng.choice([Evidence.SEARCH, Evidence.CORRECTED, Evidence.CLEAN], reads, p=[0.02, 0.68, 0.3])
@@ -29,7 +29,7 @@ def test_the_votes_are_those_of_storing_every_read(rng, reads):
     found, expected = votes_of(stored, 50), votes_of([records], 50)
     for name in ("reads", "evidence", "words"):
         assert np.array_equal(getattr(found, name), getattr(expected, name)), name
-    assert reads == 50 or sum(map(len, stored)) < reads / 2
+    assert is_wrong.any() and sum(map(len, stored)) < reads / 2
 
 
 def test_threads_that_count_at_once_lose_no_read(rng):
