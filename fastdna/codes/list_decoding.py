@@ -9,7 +9,7 @@ from fastdna.codes.results import Decoded, ListDecoded, Status
 from fastdna.hmm.checks import MAX_MODULUS, PackedChecks
 from fastdna.hmm.members import Members, checked_labels
 from fastdna.hmm.model import ReadModel
-from fastdna.hmm.search import Beam, Codewords, JoinEffort, likeliest_codewords, likeliest_strands
+from fastdna.hmm.search import Beam, CodewordList, JoinEffort, likeliest_codewords, likeliest_strands
 from fastdna.hmm.training import oriented, self_taught_model
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
@@ -81,12 +81,12 @@ class _ListDecoder:
     def __init__(self, code: Code, reads: Sequences, reverse_share: float) -> None:
         self.code, self.reads, self.reverse_share, self.checks = code, reads, reverse_share, code._packed_checks()
 
-    def ranked(self, members: Members, model: ReadModel, effort: JoinEffort) -> tuple[Codewords, Array, Array]:
+    def ranked(self, members: Members, model: ReadModel, effort: JoinEffort) -> tuple[CodewordList, Array, Array]:
         """The codewords of each cluster, with their messages and scores."""
         found = likeliest_codewords(self.reads, members, model, self.checks, effort, self.reverse_share)
         decoded = self.code.decode(found.strands, threads=1)
         clean = decoded.status == Status.CLEAN
-        found = Codewords(*(column[clean] for column in found))
+        found = CodewordList(*(column[clean] for column in found))
         # A score is P(codeword) over that of all codewords. Those not listed are reckoned at the most that they can
         # be expected to hold: the codewords' share of all strands.
         totals = np.full(len(members.sizes), -self.code.redundancy_bits * math.log(2))

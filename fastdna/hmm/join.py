@@ -50,7 +50,7 @@ class Joined(NamedTuple):
     reversed: Array  # [cluster, rank]
 
 
-class Scratch(NamedTuple):
+class JoinScratch(NamedTuple):
     detours: Detours
     paths: Paths
     rest_syndromes: Array  # [orientation, node]: of its best way to the end
@@ -68,7 +68,7 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def join_lattices(lattices: Lattices, checks: PackedChecks, plan: Plan, scratch: Scratch, out: Joined) -> None:
+def join_lattices(lattices: Lattices, checks: PackedChecks, plan: Plan, scratch: JoinScratch, out: Joined) -> None:
     for cluster in range(len(out.counts)):
         graph = Graph(
             lattices.first_nodes[cluster], lattices.first_edges[cluster], lattices.sources[cluster],
@@ -110,7 +110,7 @@ def _sum_syndromes(
 
 
 @step
-def _join_at_cuts(graph: Graph, checks: PackedChecks, plan: Plan, scratch: Scratch) -> int:
+def _join_at_cuts(graph: Graph, checks: PackedChecks, plan: Plan, scratch: JoinScratch) -> int:
     """Fill the heap with the pairs of least excess over the best path, and return their number."""
     max_excess = _MAX_EXCESS
     detours, paths, length = scratch.detours, scratch.paths, checks.terms.shape[1]
@@ -155,7 +155,7 @@ def _add_up_doubt(graph: Graph, detours: Detours, doubt: Array) -> None:
 
 
 @step
-def _find_meetings(graph: Graph, cut: int, scratch: Scratch) -> None:
+def _find_meetings(graph: Graph, cut: int, scratch: JoinScratch) -> None:
     for node in range(graph.first_nodes[cut], graph.first_nodes[cut + 1]):
         scratch.meetings[node] = node
     for node in range(graph.first_nodes[cut] - 1, -1, -1):
@@ -164,7 +164,7 @@ def _find_meetings(graph: Graph, cut: int, scratch: Scratch) -> None:
 
 
 @step
-def _write_syndromes(first: int, middle: int, end: int, side: int, moduli: np.uint64, scratch: Scratch) -> None:
+def _write_syndromes(first: int, middle: int, end: int, side: int, moduli: np.uint64, scratch: JoinScratch) -> None:
     """A pair is a codeword if Syn(best path) + the prefix's changes = -(the suffix's changes)."""
     paths, syndromes, changes = scratch.paths, scratch.syndromes, scratch.changes[side]
     for path in range(np.uint64(first), np.uint64(middle)):
@@ -183,14 +183,14 @@ def _write_syndromes(first: int, middle: int, end: int, side: int, moduli: np.ui
 
 
 @step
-def _bucket(path: Any, scratch: Scratch) -> np.uint64:
+def _bucket(path: Any, scratch: JoinScratch) -> np.uint64:
     key = scratch.syndromes[path] + np.uint64(scratch.joints[path]) * np.uint64(0x9E3779B97F4A7C15)
     return (key * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(32)) * np.uint64(len(scratch.heads)) >> np.uint64(32)
 
 
 @step
 def _join(
-    first: int, middle: int, end: int, side: int, side_cost: float, max_excess: float, scratch: Scratch, count: int
+    first: int, middle: int, end: int, side: int, side_cost: float, max_excess: float, scratch: JoinScratch, count: int
 ) -> int:
     excess, room = scratch.paths.excess, len(scratch.heap_costs)
     for at in range(len(scratch.heads)):
@@ -219,7 +219,7 @@ def _halves(pair: int) -> tuple[int, int]:
 
 
 @step
-def _is_new(pair: int, scratch: Scratch) -> bool:
+def _is_new(pair: int, scratch: JoinScratch) -> bool:
     """Whether no pair with these detours has come before. Once a fingerprint's places are all taken, none is new."""
     fingerprint = np.uint64(1 + (pair & 1))
     for path in _halves(pair):
@@ -237,7 +237,7 @@ def _is_new(pair: int, scratch: Scratch) -> bool:
 
 
 @step
-def _offer(scratch: Scratch, count: int, cost: float, pair: int) -> int:
+def _offer(scratch: JoinScratch, count: int, cost: float, pair: int) -> int:
     """Put a pair in the heap, in place of the worst if it is full. Return the new count."""
     if count == len(scratch.heap_costs):
         _replace_worst(scratch, count, cost, pair)
@@ -252,7 +252,7 @@ def _offer(scratch: Scratch, count: int, cost: float, pair: int) -> int:
 
 
 @step
-def _replace_worst(scratch: Scratch, count: int, cost: float, pair: int) -> None:
+def _replace_worst(scratch: JoinScratch, count: int, cost: float, pair: int) -> None:
     at, costs = 0, scratch.heap_costs
     while 2 * at + 1 < count:
         child = 2 * at + 1
@@ -264,7 +264,7 @@ def _replace_worst(scratch: Scratch, count: int, cost: float, pair: int) -> None
 
 
 @step
-def _spell(graph: Graph, pair: int, scratch: Scratch, strand: Bytes) -> None:
+def _spell(graph: Graph, pair: int, scratch: JoinScratch, strand: Bytes) -> None:
     """Write the letters of a pair's codeword: follow the best edges, except where it takes a detour."""
     for path in _halves(pair):
         while scratch.paths.parents[path] >= 0:

@@ -77,7 +77,7 @@ class Limits(NamedTuple):
     """Nats behind the best at which a prefix is dropped."""
 
 
-class Scratch(NamedTuple):
+class LatticeScratch(NamedTuple):
     """A slot holds one child that was kept. The first child to reach a node lends it its slot."""
 
     rests: Array  # [depth]: the bases that a read is expected to have left
@@ -102,7 +102,13 @@ class Scratch(NamedTuple):
 
 @kernel
 def fill_lattices(
-    reads: KernelReads, members: tuple, factors: Array, limits: Limits, buffers: tuple, scratch: Scratch, out: Lattices
+    reads: KernelReads,
+    members: tuple,
+    factors: Array,
+    limits: Limits,
+    buffers: tuple,
+    scratch: LatticeScratch,
+    out: Lattices,
 ) -> None:
     rows, flipped, firsts, sizes = members
     for cluster in range(len(firsts)):
@@ -119,7 +125,7 @@ def fill_lattices(
 
 
 @step
-def _search(profiles: Array, reads: int, limits: Limits, scratch: Scratch, out: Lattices, cluster: int) -> tuple:
+def _search(profiles: Array, reads: int, limits: Limits, scratch: LatticeScratch, out: Lattices, cluster: int) -> tuple:
     """Fill one lattice. Return the last node and the length of its likeliest strand."""
     first_nodes, first_edges = out.first_nodes[cluster], out.first_edges[cluster]
     first_nodes[0], first_nodes[1], first_edges[0] = 0, 1, 0
@@ -154,7 +160,7 @@ def _search(profiles: Array, reads: int, limits: Limits, scratch: Scratch, out: 
 
 
 @step
-def _at(scratch: Scratch, depth: int, read: int, slot: int) -> int:
+def _at(scratch: LatticeScratch, depth: int, read: int, slot: int) -> int:
     """Where in `forward` these weights start."""
     return (((depth & 1) * len(scratch.bands) + read) * len(scratch.slots) + slot) * SIZE
 
@@ -171,7 +177,9 @@ def _base_gains(profiles: Array, start: int, base: int, here: Vector, ahead: Vec
 
 
 @step
-def _score_children(profiles: Array, reads: int, parents: int, depth: int, limits: Limits, scratch: Scratch) -> None:
+def _score_children(
+    profiles: Array, reads: int, parents: int, depth: int, limits: Limits, scratch: LatticeScratch
+) -> None:
     """A read's score for base c is the sum of F[state][j] (P(CALLED c) W[j + 1] + P(DELETED c) W[j]).
 
     The outlook W[j] is how well the rest of the read, from j, suits the rest of the strand in length.
@@ -205,7 +213,7 @@ def _score_children(profiles: Array, reads: int, parents: int, depth: int, limit
 
 
 @step
-def _keep_children(parents: int, margin: float, scratch: Scratch) -> tuple[int, float]:
+def _keep_children(parents: int, margin: float, scratch: LatticeScratch) -> tuple[int, float]:
     """Give slots to the heaviest children, in their order. Return how many, and the greatest weight."""
     bits, heaviest = scratch.child_bits, 0  # positive floats sort as their bits do
     for child in range(4 * parents):
@@ -231,7 +239,7 @@ def _keep_children(parents: int, margin: float, scratch: Scratch) -> tuple[int, 
 
 
 @step
-def _extend(profiles: Array, reads: int, kept: int, depth: int, scratch: Scratch) -> None:
+def _extend(profiles: Array, reads: int, kept: int, depth: int, scratch: LatticeScratch) -> None:
     """Work out each kept child's F, and its key: its last bases, and the place that it has reached in each read."""
     for slot in range(kept):
         child = scratch.kept[slot]
@@ -250,7 +258,9 @@ def _extend(profiles: Array, reads: int, kept: int, depth: int, scratch: Scratch
 
 
 @step
-def _merge(reads: int, kept: int, depth: int, heaviest: float, scratch: Scratch, out: Lattices, cluster: int) -> int:
+def _merge(
+    reads: int, kept: int, depth: int, heaviest: float, scratch: LatticeScratch, out: Lattices, cluster: int
+) -> int:
     """Make an edge of each kept child, and a node of those with one key. Return the number of nodes."""
     first_source, first_target = out.first_nodes[cluster, depth - 1], out.first_nodes[cluster, depth]
     nodes, mask = 0, len(scratch.table) - 1
@@ -281,7 +291,7 @@ def _merge(reads: int, kept: int, depth: int, heaviest: float, scratch: Scratch,
 
 
 @step
-def _blend(reads: int, depth: int, slot: int, other: int, share: Float32, scratch: Scratch) -> None:
+def _blend(reads: int, depth: int, slot: int, other: int, share: Float32, scratch: LatticeScratch) -> None:
     """A node's F is the weighted mean of its children's."""
     for read in range(reads):
         for lane in range(0, SIZE, LANES):
@@ -291,7 +301,7 @@ def _blend(reads: int, depth: int, slot: int, other: int, share: Float32, scratc
 
 
 @step
-def _follow(reads: int, nodes: int, depth: int, scratch: Scratch) -> None:
+def _follow(reads: int, nodes: int, depth: int, scratch: LatticeScratch) -> None:
     """Move each band so that the weights of the heaviest node stay near its centre."""
     heaviest = 0
     for node in range(nodes):
@@ -305,7 +315,7 @@ def _follow(reads: int, nodes: int, depth: int, scratch: Scratch) -> None:
 
 
 @step
-def _ending(reads: int, slot: int, depth: int, scratch: Scratch) -> float:
+def _ending(reads: int, slot: int, depth: int, scratch: LatticeScratch) -> float:
     """The factor for ending the strand here: the product of the weights at the end of each read."""
     product = 1.0
     for read in range(reads):

@@ -38,7 +38,7 @@ class JoinEffort(NamedTuple):
     """The most codewords of a cluster."""
 
 
-class Codewords(NamedTuple):
+class CodewordList(NamedTuple):
     """The candidates of each cluster in turn, likeliest first."""
 
     clusters: Array
@@ -74,7 +74,7 @@ def likeliest_codewords(
     effort: JoinEffort,
     reverse_share: float = 0.0,
     max_run: int = 0,
-) -> Codewords:
+) -> CodewordList:
     """The strands that pass the checks. Every cluster must have a read.
 
     `reverse_share` is the chance that a cluster shows the reverse complement of its codeword. If `max_run` is not 0,
@@ -87,7 +87,7 @@ def likeliest_codewords(
         orientation_costs = -np.log([1 - reverse_share, reverse_share])
     plan = join.Plan(frozen(np.array(_CUTS)), effort.list_size, frozen(orientation_costs))
     scratch = _join_scratch(length, effort)
-    found = [Codewords(np.empty(0, np.int64), np.empty((0, length), np.uint8), np.empty(0), np.empty(0, bool))]
+    found = [CodewordList(np.empty(0, np.int64), np.empty((0, length), np.uint8), np.empty(0), np.empty(0, bool))]
     for part, lattices in _lattices(reads, members, model, effort.beam, limits):
         shape = part.stop - part.start, effort.candidates
         out = join.Joined(
@@ -95,8 +95,8 @@ def likeliest_codewords(
         )
         join.join_lattices(lattices, checks, plan, scratch, out)
         listed = np.nonzero(np.arange(effort.candidates) < out.counts[:, None])
-        found.append(Codewords(part.start + listed[0], out.strands[listed], out.costs[listed], out.reversed[listed]))
-    return Codewords(*map(np.concatenate, zip(*found, strict=True)))
+        found.append(CodewordList(part.start + listed[0], out.strands[listed], out.costs[listed], out.reversed[listed]))
+    return CodewordList(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _lattices(
@@ -117,7 +117,7 @@ def _lattices(
         best_lengths=np.empty(batch, np.int64),
     )
     children = np.empty(4 * beam.width)
-    scratch = lattice.Scratch(
+    scratch = lattice.LatticeScratch(
         *model.outlooks(limits.length),
         lengths=np.empty(most_reads, np.int64),
         bands=np.empty(most_reads, np.int64),
@@ -145,10 +145,10 @@ def _lattices(
         yield part, lattice.Lattices(*(column[: part.stop - start] for column in lattices))
 
 
-def _join_scratch(length: int, effort: JoinEffort) -> join.Scratch:
+def _join_scratch(length: int, effort: JoinEffort) -> join.JoinScratch:
     edges = length * effort.beam.width
     nodes, paths = edges + 2, 2 * len(_CUTS) * (2 * effort.list_size + SPARE_PATHS)
-    return join.Scratch(
+    return join.JoinScratch(
         Detours(
             remaining=np.empty(nodes, np.float32),
             best_edges=np.empty(nodes, np.int32),

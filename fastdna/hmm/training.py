@@ -13,8 +13,8 @@ from fastdna.kernels.sequences import Sequences
 
 _MIN_TRAINING_BASES, _MAX_TRAINING_BASES = 450_000, 2_000_000
 _TRAINING_SHARE = 0.15  # of the bases, between those limits: learning from a base costs twice as much as using it
-_MAX_ROUNDS = 5
-_SETTLED = 0.3
+_MAX_ROUNDS = 5  # they usually settle in two or three
+_SETTLED = 0.3  # the share by which the rates may still move; the guesses hardly change below it
 
 
 GuessStrands = Callable[[Members, ReadModel], Sequences]

@@ -17,7 +17,7 @@ from fastdna.reads.primers.amplicon import Inserts
 
 MAX_UNKNOWN_BASES = 8
 """Two bits each: about as many as the `edit` code has checks."""
-MAX_CROPPED_BASES = 4
+MAX_CROPPED_BASES = 4  # each may lie at either end, so the fillings grow quickly
 MAX_CODEWORDS = 64
 """As many as eight unknown bases in a row can leave."""
 

@@ -10,12 +10,13 @@ from fastdna.kernels.kmers import kmers_along
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.pairs import MAX_MATE_LENGTH, merge_pairs
 
-_MIN_MATE_LENGTH = 40
+_MIN_MATE_LENGTH = 40  # shorter mates could not cover an insert
 _MIN_MERGED, _MIN_AGREEING = 0.5, 0.8
 _PRIMER_START = 12  # so many bases are shared only by a primer or an adapter
 _MAX_PRIMER_LENGTH = 64
 _MIN_RECORDS = 16  # to tell shared bases from chance
 _MAX_TECHNICAL_BASES = 40  # indexes or padding between the mates
+_MIN_USUAL_SHARE = 0.8  # of the records; mates that were only concatenated have one length
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,11 @@ def find_split(records: Sequences) -> Split | None:
         return None
     length = int(np.median(records.lengths))
     usual = records[records.lengths == length]
-    matrix = usual.to_matrix() if len(usual) >= max(_MIN_RECORDS, 0.8 * len(records)) else np.empty((0, 0), np.uint8)
+    matrix = (
+        usual.to_matrix()
+        if len(usual) >= max(_MIN_RECORDS, _MIN_USUAL_SHARE * len(records))
+        else np.empty((0, 0), np.uint8)
+    )
     primer_starts = _primer_starts(matrix)
     for split in _candidates(matrix, primer_starts):
         first, second = split.mates(records)

@@ -25,6 +25,7 @@ _FIRST, _SECOND, _FIRST_QUALITY, _SECOND_QUALITY = range(4)  # the rows of the s
 _GLANCED_LINKS = 100  # where a tenth of all links overlap, these miss them once in 40,000 times
 _ONE = np.uint64(1)
 _LETTER_N, _PHRED_ZERO = b"N!"  # `ord` inside a kernel would make every run import all of Numba's text support
+_MIN_LINKED = 0.8  # of every second link; in an interleaved file, nearly all of those overlap
 
 Mate = tuple[Bytes, Array, Array, Array]
 """The buffer, starts, lengths and quality starts of one mate of each pair."""
@@ -47,7 +48,7 @@ def merge_pairs(first: Sequences, second: Sequences, overlaps: Array | None = No
     qualities if both mates do. Given `overlaps`, a pair is joined at its own unless the bases there disagree, and a
     negative one is a gap that is filled with N.
     """
-    mates, graded = as_mates(first, second)
+    mates, has_qualities = as_mates(first, second)
     given = frozen(np.empty(0) if overlaps is None else overlaps, np.int64)
     if overlaps is not None and given.shape != first.lengths.shape:
         raise ValueError(f"overlaps must be one per pair, not {given.shape} for {len(first)}")
@@ -55,9 +56,9 @@ def merge_pairs(first: Sequences, second: Sequences, overlaps: Array | None = No
     data, lengths, merged = np.empty(2 * room, np.uint8), np.empty(len(first), np.int64), np.empty(len(first), bool)
     if len(first):
         scratch = np.zeros((4, MAX_MATE_LENGTH + 2 * VECTOR_BYTES), np.uint8)
-        _merge(*mates, given, graded, scratch, data[:room], data[room:], lengths, merged)
+        _merge(*mates, given, has_qualities, scratch, data[:room], data[room:], lengths, merged)
     starts = np.cumsum(lengths) - lengths
-    return Merged(Sequences(data, starts, lengths, starts + room if graded else None), merged)
+    return Merged(Sequences(data, starts, lengths, starts + room if has_qualities else None), merged)
 
 
 def as_mates(first: Sequences, second: Sequences) -> tuple[tuple[Mate, Mate], bool]:
@@ -85,7 +86,9 @@ def looks_interleaved(sample: Sequences) -> bool:
     lone = int((links & ~padded[:-2] & ~padded[2:]).sum())
     # Sorted fragments overlap too seldom to make chains, but as often with a read further on as with their neighbour.
     further = int(merge_pairs(sample[:-3], sample[3:]).merged.sum())
-    return bool(links[::2].mean() >= 0.8 or lone > max(len(links) / 10, 2 * (int(links.sum()) - lone), 2 * further))
+    return bool(
+        links[::2].mean() >= _MIN_LINKED or lone > max(len(links) / 10, 2 * (int(links.sum()) - lone), 2 * further)
+    )
 
 
 @routine
@@ -170,9 +173,9 @@ def _blend(scratch: Bytes, diagonal: int, begin: int, end: int, favour: int, out
         two_grade = load_vector(scratch[_SECOND_QUALITY], i - diagonal) & is_base(two)
         first_wins = one_grade >= two_grade if favour == _FIRST else one_grade > two_grade
         better, worse = maximum(one_grade, two_grade), minimum(one_grade, two_grade)
-        grade = where((one == two) | (worse == 0), better, better - worse + _PHRED_ZERO)
+        quality = where((one == two) | (worse == 0), better, better - worse + _PHRED_ZERO)
         store_vector(out[0], at + i - begin, where(first_wins, one, two))
-        store_vector(out[1], at + i - begin, maximum(grade, _WORST))
+        store_vector(out[1], at + i - begin, maximum(quality, _WORST))
     return at + max(end - begin, 0)
 
 
@@ -185,7 +188,9 @@ def _take(scratch: Bytes, mate: int, begin: int, end: int, out: tuple[Bytes, Byt
 
 
 @routine
-def _join(scratch: Bytes, size: int, other_size: int, overlap: Overlap, out: tuple[Bytes, Bytes], at: int) -> int:
+def _write_merged(
+    scratch: Bytes, size: int, other_size: int, overlap: Overlap, out: tuple[Bytes, Bytes], at: int
+) -> int:
     _, before, after, indel = overlap
     first, second = ZERO + _FIRST, ZERO + _SECOND
     begin, end, resume = max(before, 0), min(size, other_size + after), indel + max(after - before, 0)
@@ -222,7 +227,7 @@ def _join_across_gap(scratch: Bytes, size: int, other_size: int, gap: int, out: 
 
 @kernel
 def _merge(
-    first: Mate, second: Mate, given: Array, graded: bool,
+    first: Mate, second: Mate, given: Array, has_qualities: bool,
     scratch: Bytes, bases: Bytes, grades: Bytes, lengths: Array, merged: Array,
 ) -> None:  # fmt: skip
     data, starts, sizes, quality_starts = first
@@ -241,7 +246,7 @@ def _merge(
                 overlap = _find_overlap(scratch, size, other_size)
         merged[row] = overlap[0] >= _ENOUGH
         if merged[row]:
-            if graded:
+            if has_qualities:
                 copy_forward(data, quality_starts[row], size, scratch[_FIRST_QUALITY], ZERO, AS_QUALITIES)
                 copy_backward(
                     other_data, other_quality_starts[row], other_size, scratch[_SECOND_QUALITY], ZERO, AS_QUALITIES
@@ -249,10 +254,10 @@ def _merge(
             if overlap[1] >= size:
                 size = _join_across_gap(scratch, size, other_size, overlap[1] - size, (bases, grades), at) - at
             else:
-                size = _join(scratch, size, other_size, overlap, (bases, grades), at) - at
+                size = _write_merged(scratch, size, other_size, overlap, (bases, grades), at) - at
         else:
             copy_forward(data, starts[row], size, bases, at, AS_BASES)
-            if graded:
+            if has_qualities:
                 copy_forward(data, quality_starts[row], size, grades, at, AS_QUALITIES)
         lengths[row] = size
         at += size

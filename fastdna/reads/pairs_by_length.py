@@ -1,47 +1,21 @@
-"""Joining mates when the length of their fragment is known, so that no overlap need be searched for.
+"""Joining mates that overlap too little for a search to find it.
 
 An overlap of a few bases, or of none, proves nothing. Such a pair is only a candidate, and the seal decides.
 """
 
 import numpy as np
 
-from fastdna.kernels.alphabet import AS_BASES, ZERO, as_dna, copy_oriented, is_base
-from fastdna.kernels.intrinsics import (
-    VECTOR_BYTES,
-    load_clipped,
-    load_vector,
-    prefetch,
-    spread_bits,
-    store_vector,
-    trailing_zeros,
-)
-from fastdna.kernels.jit import Array, Bytes, kernel, step
+from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
-from fastdna.kernels.vectors import top_bits, where
 from fastdna.reads.erasures import MAX_UNKNOWN_BASES
-from fastdna.reads.pairs import MAX_MATE_LENGTH, Mate, Merged, as_mates, merge_pairs
-from fastdna.reads.primers.amplicon import Amplicon, Inserts
+from fastdna.reads.pairs import Merged, merge_pairs
+from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.trim import trim
 
 MAX_SHORT_OVERLAP = 24
 """A search finds any longer overlap, even with a mismatch or two."""
 
-_MAX_MISMATCHES = 2  # with more, the search looks for an indel
 _MAX_DELETED_BASES = 1  # what the inner code corrects
-_ROWS_AHEAD = 8
-_ONE = np.uint64(1)
-
-
-def merge_at_length(first: Sequences, second: Sequences, length: int) -> Inserts:
-    """The bases that `merge_pairs` would give, for the pairs that agree on a fragment of this length, and their rows.
-
-    It is several times as fast, since it makes one comparison and looks at qualities only where the mates differ.
-    """
-    mates, graded = as_mates(first, second)
-    rows = np.empty(len(first), np.int64)
-    data = np.empty(min(len(first) * length, int(first.lengths.sum() + second.lengths.sum())) + VECTOR_BYTES, np.uint8)
-    count = _merge_at_length(*mates, graded, length, data, rows)
-    return Inserts(Sequences(data, np.arange(count) * length, np.full(count, length)), rows[:count])
 
 
 def overlaps_by_primers(first: Sequences, second: Sequences, amplicon: Amplicon) -> tuple[Array, Array]:
@@ -84,44 +58,3 @@ def join_at_likeliest_overlap(first: Sequences, second: Sequences) -> Merged:
             shares += 1e-12
         chosen[rows] = (likelihood * shares).argmax(axis=1)
     return merge_pairs(first, second, chosen)
-
-
-@step
-def _below(count: int) -> np.uint64:
-    """The mask of a vector's first bytes."""
-    return (_ONE << np.uint64(min(max(count, 0), VECTOR_BYTES))) - _ONE
-
-
-@kernel
-def _merge_at_length(first: Mate, second: Mate, graded: bool, length: int, bases: Bytes, rows: Array) -> int:
-    data, starts, sizes, quality_starts = first
-    other_data, other_starts, other_sizes, other_quality_starts = second
-    count = 0
-    for row in range(len(starts)):
-        ahead = np.uint64(min(row + _ROWS_AHEAD, len(starts) - 1))
-        for line in range(3):
-            prefetch(data, starts[ahead] + 64 * line)
-            prefetch(other_data, other_starts[ahead] + 64 * line)
-        # The first mate covers the fragment up to `end`, and the second from `begin`.
-        begin, end, at = length - min(other_sizes[row], length), min(sizes[row], length), count * length
-        if begin > end or max(sizes[row], other_sizes[row]) > MAX_MATE_LENGTH:
-            continue
-        copy_oriented(other_data, other_starts[row], length - begin, bases, at + begin, AS_BASES, ZERO + 1)
-        mismatches, allowed = 0, min((end - begin) // VECTOR_BYTES, _MAX_MISMATCHES)
-        for i in range(0, end, VECTOR_BYTES):
-            one, two = as_dna(load_clipped(data, starts[row] + i)), load_vector(bases, at + i)
-            first_wins = _below(begin - i)
-            differing = top_bits(one != two) & _below(end - i) & ~first_wins
-            while differing and mismatches <= allowed:
-                lane = trailing_zeros(differing)
-                bit, place = _ONE << np.uint64(lane), i + lane
-                grade = (data[quality_starts[row] + place] if graded else 1) * (top_bits(is_base(one)) & bit != 0)
-                other_grade = other_data[other_quality_starts[row] + length - 1 - place] if graded else 1
-                other_grade *= top_bits(is_base(two)) & bit != 0
-                if grade > other_grade or (grade == other_grade and place < (begin + end) // 2):
-                    first_wins |= bit
-                differing, mismatches = differing ^ bit, mismatches + 1
-            store_vector(bases, at + i, where(spread_bits(first_wins), one, two))
-        rows[count] = row
-        count += mismatches <= allowed
-    return count

@@ -14,19 +14,18 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.tiles import Reads
 from fastdna.kernels.vectors import Vector, top_bits
 from fastdna.reads.pairs import MAX_MATE_LENGTH, as_mates
-from fastdna.reads.primers.amplicon import Amplicon
 
 TELLING_SEAM = 16
 """A seam of so many bases may be sought away from its usual place, and may have a mismatch per so many."""
 _ROWS_AHEAD = 8
 
 
-def splice_mates(first: Sequences, second: Sequences, amplicon: Amplicon) -> Sequences:
-    """A fragment for each pair, without qualities. It is empty where the mates do not agree."""
+def splice_mates(first: Sequences, second: Sequences, length: int) -> Sequences:
+    """A fragment for each pair, without qualities. It is empty where the mates do not agree. `length` is the usual."""
     (one, two), _ = as_mates(first, second)
     most_bases = int(first.lengths.sum() + second.lengths.sum())
-    data, starts, lengths = room_for_fragments(len(first), amplicon.oligo_length, most_bases)
-    splice(one[:3], two[:3], amplicon.oligo_length, data, starts, lengths)
+    data, starts, lengths = room_for_fragments(len(first), length, most_bases)
+    splice(one[:3], two[:3], length, data, starts, lengths)
     return Sequences(data, starts, lengths)
 
 

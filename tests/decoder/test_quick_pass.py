@@ -28,7 +28,6 @@ from fastdna.io.text.chunks import UnparsedText
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.pool.layout import POOL_CODES
 from fastdna.pool.observations import addresses_of
-from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.splicing import splice_mates
 from fastdna.runtime.memory import MemoryPlan
 from fastdna.runtime.scratch import ScratchStore
@@ -166,7 +165,7 @@ def test_splicing_is_that_of_the_twin(rng, cycles):
     for row, at in enumerate(rng.integers(0, 130, 300)):
         second[row] = second[row][:at] + "A" + second[row][at + 1 :]
     second[-50:] = shuffled(rng, second[-50:])
-    fragments = splice_mates(*map(Sequences.from_strings, (first, second)), Amplicon(*PRIMERS, 160)).to_strings()
+    fragments = splice_mates(*map(Sequences.from_strings, (first, second)), 200).to_strings()
     assert fragments == [twin.splice(*pair, 200) for pair in zip(first, second, strict=True)]
 
 

@@ -85,8 +85,6 @@ def test_the_quick_pass_agrees_with_searching_strings(rng, primers, junk):
     reads = sequence(oligos(random_dna(rng, 500, 60), primers), np.arange(500), channel).to_strings()
     expected = [twin.likeliest(read, *primers, 60) for read in reads]
     assert found_in(reads, Amplicon(*primers, 60)) == expected
-    reverse = [list(map(reverse_complement, row)) for row in expected]
-    assert found_in(reads, Amplicon(*primers, 60), reverse=True) == reverse
 
 
 @pytest.mark.parametrize("head, tail", [("", ""), ("GTCAT", ADAPTER + "G" * 30)])

@@ -36,7 +36,7 @@ from fastdna.runtime.scratch import Spillable
 logger = logging.getLogger(__name__)
 
 _PRIMER_PAIRS_TRIED = 3  # each costs a clustering
-_PROBE_READS = 1000
+_PROBE_READS = 1000  # in which a primer at _MIN_INTACT shows 30 times
 _WORD, _MIN_INTACT = 8, 0.03  # so many bases of a real primer survive 35% errors in this share of the reads
 _MAX_BINS = 24  # each costs a pass over the reads
 _MIN_JOINED = 0.005  # of the reads; with fewer in clusters, there is nothing for further bins to add to
@@ -48,7 +48,7 @@ def consensus_views(context: SearchContext) -> Iterator[View]:
     task = context.task
     for outer in [one.amplicon for one in task.expected] or _outer_amplicons(context.hypotheses, context.sample):
         logger.info("clustering the reads that have about %s", describe_amplicon(outer))
-        view = None
+        view: _ConsensusView | None = None
         for consensus, keys in _consensus_sets(context.sample, outer, bool(task.expected), context.resources):
             before, view = view, _ConsensusView(context, consensus, keys, outer)
             if before is None or not np.array_equal(before.sequences.data, view.sequences.data):

@@ -30,9 +30,9 @@ from fastdna.reads.primers.trim import trim
 
 logger = logging.getLogger(__name__)
 
-SAMPLE_READS = 20_000
+SAMPLE_READS = 20_000  # which hold about 20 manifest strands even of the largest pool
 _FIRST_READS = 8000  # which usually hold the four or so manifest strands that are needed
-_SAMPLE_BYTES = 16 << 20
+_SAMPLE_BYTES = 16 << 20  # so that long reads do not fill the memory
 _MAX_SAMPLED_LENGTH = 10_000  # a longer read is sampled by its start, which still holds two of the longest oligos
 _DOMINANT_SHARE = 0.3  # repeats that make up this much of a sample are what hides the rest
 _SET_ASIDE_SHARE = 0.9  # of the reads near an amplicon's length, so that a pool a few bases longer can stay
@@ -202,7 +202,7 @@ def spread_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) ->
             first += len(new)
             if (chosen := new_keys < limit).any():
                 reads, keys = Sequences.concatenate([reads, new[chosen]]), np.append(keys, new_keys[chosen])
-            if len(reads) > 1.25 * SAMPLE_READS or reads.data.nbytes > 2 * _SAMPLE_BYTES:
+            if len(reads) > SAMPLE_READS + SAMPLE_READS // 4 or reads.data.nbytes > 2 * _SAMPLE_BYTES:
                 order = np.argsort(keys)[:SAMPLE_READS]
                 order = order[: 1 + np.searchsorted(np.cumsum(reads.lengths[order]), _SAMPLE_BYTES)]
                 reads, keys, limit = reads[order].packed(), keys[order], keys[order[-1]]

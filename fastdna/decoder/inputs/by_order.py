@@ -10,10 +10,10 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.kmer_tables import hash_reads
 from fastdna.reads.pairs import merge_pairs
-from fastdna.reads.pairs_by_length import merge_at_length
+from fastdna.reads.splicing import TELLING_SEAM, splice_mates
 
 _KEY_BASES = 16  # enough to tell a billion strands apart, and few enough to be free of errors in nine pairs of ten
-_PROBED_PAIRS = 8
+_PROBED_PAIRS = 8  # all of so many do not overlap by chance
 
 
 def pair_two_files(
@@ -68,8 +68,8 @@ def pair_alternate_reads(batches: Iterable[Sequences], fragment_length: int) -> 
 
 
 def _overlap(first: Sequences, second: Sequences, fragment_length: int) -> Array:
-    overlaps = np.zeros(len(first), bool)
-    overlaps[merge_at_length(first, second, fragment_length).read] = True
+    overlaps = splice_mates(first, second, fragment_length).lengths > 0
+    overlaps &= first.lengths + second.lengths >= fragment_length + TELLING_SEAM
     if not overlaps.all():
         overlaps[~overlaps] = merge_pairs(first[~overlaps], second[~overlaps].without_qualities()).merged
     return overlaps

@@ -17,7 +17,7 @@ from fastdna.reads.kmer_tables import hash_reads
 
 _MIN_BYTES_PER_READ = 40  # on disk, compressed
 _BYTES_PER_FINGERPRINT = 48  # with the copies and indices of a sort
-_COMPARED_READS = 32
+_COMPARED_READS = 32  # so many do not agree by chance
 
 
 def find_duplicates(samples: dict[Source, FileSample], memory: int, threads: int) -> list[Source]:

@@ -18,11 +18,13 @@ from fastdna.reads.pairs import looks_interleaved, merge_pairs
 MAX_INDEX_LENGTH = 24
 """An index or a UMI is no longer than this, and a mate this short holds little but its primer."""
 
-_PROBED_PAIRS = 128
+_PROBED_PAIRS = 128  # which give a share to within a tenth
 _SOME_OVERLAP = 0.2  # unrelated reads almost never overlap
 _MOST_OVERLAP = 0.6  # unless both files are sorted by strand, when those in opposite orientations do: up to half
-_MAX_SHIFT = 8
-_PRIMER_START = 12
+_MAX_SHIFT = 8  # reads that one file may have lost before the other
+_PRIMER_START = 12  # bases, which unrelated reads do not share by chance
+_MAX_ALIKE_NEIGHBOURS, _MIN_ALIKE_ALTERNATES = 0.1, 0.7  # alternate reads start with the same primer, and mates do not
+_SURE_OVERLAP = 0.9  # of the pairs by name; unrelated files hardly reach it
 
 
 class Pairing(Enum):
@@ -90,7 +92,8 @@ def _take_turns(reads: Sequences) -> bool:
     """Whether reads that are too short for their oligos start with one primer and the other in turn."""
     starts = np.array([text[:_PRIMER_START] for text in reads.to_strings()])
     return stop_inside_inserts(reads) and bool(
-        (starts[1:] == starts[:-1]).mean() < 0.1 and (starts[2:] == starts[:-2]).mean() > 0.7
+        (starts[1:] == starts[:-1]).mean() < _MAX_ALIKE_NEIGHBOURS
+        and (starts[2:] == starts[:-2]).mean() > _MIN_ALIKE_ALTERNATES
     )
 
 
@@ -118,7 +121,7 @@ def layout_of_files(first: FileSample, second: FileSample, file_names: int) -> t
     # A program that drops a read and numbers the rest afresh leaves names that match the wrong mates.
     may_mislead = (first.is_counted or first.run[1:3] == "RR") and named_overlap >= _MOST_OVERLAP
     by_names = MateLayout(Pairing.NAMES, first.has_suffix and second.has_suffix, named_length * may_mislead)
-    if named_overlap >= 0.9 and file_names:
+    if named_overlap >= _SURE_OVERLAP and file_names:
         return by_names, Match(1, file_names, shared)
 
     are_numbered = bool(first.mate_numbers and second.mate_numbers)

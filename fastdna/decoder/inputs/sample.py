@@ -22,7 +22,7 @@ MAX_READS_PER_NAME = 4
 """Two mates and two indexes. A name that more reads have does not stand for a molecule."""
 
 _NAMES_READ = 128
-_MOST = 0.9
+_MOST = 0.9  # of the reads, which allows for a few odd ones
 _TAIL_BYTES = 1 << 17
 _MAX_BYTES_READ_THROUGH = 4 << 20  # the end of a compressed file can be reached only by reading all of it
 _SUFFIX = re.compile(f"{MATE_SUFFIX}$")

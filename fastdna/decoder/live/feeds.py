@@ -9,6 +9,8 @@ from enum import Enum, auto
 from time import sleep
 from typing import Protocol
 
+import numpy as np
+
 from fastdna.decoder.batches import Batch
 from fastdna.decoder.inputs.sources import (
     SHARD_BYTES,
@@ -25,12 +27,13 @@ from fastdna.decoder.scan.result import ScanResult, count_scanned
 from fastdna.decoder.types import PoolSpec
 from fastdna.errors import InputError
 from fastdna.io.prefetch import Prefetcher
+from fastdna.kernels.sampling import shuffled
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.scratch import ScratchStore
 
 POLL_SECONDS = 1.0
-_IDLE_SECONDS = 0.5
-_OPEN_AT_ONCE = 8
+_IDLE_SECONDS = 0.5  # a pipe that is silent for so long has paused
+_OPEN_AT_ONCE = 8  # stretches; each holds a file and a buffer
 _MIN_STRETCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 20  # small enough that the first reads come from every stretch
 
 
@@ -147,7 +150,10 @@ Version = frozenset[tuple[int, int, tuple[str, ...], int, int]]
 
 
 class FolderFeed:
-    """Folders that are being filled. A file that has grown or gained a mate is scanned again from its start."""
+    """Folders that are being filled. A file that has grown or gained a mate is scanned again from its start.
+
+    The first try takes several files from all over the folders, so that its reads are a fair sample.
+    """
 
     def __init__(self, folders: Sequence[str], executor: Executor) -> None:
         self.inputs, self._folders, self._executor = OpenedInputs([], [], []), folders, executor
@@ -179,7 +185,7 @@ class FolderFeed:
     def take(self, total: int, pool: PoolSpec | None, wait: bool) -> Supply:
         while not self._look() and wait and not self._has_ended:
             sleep(POLL_SECONDS)
-        while pool is not None and self._waiting and (not self._scans or self.reads < total):
+        while pool is not None and self._waiting and (len(self._scans) < _OPEN_AT_ONCE or self.reads < total):
             version = next(iter(self._waiting))
             source, files = self._waiting.pop(version), {file[:3] for file in version}
             self._scans = {old: scans for old, scans in self._scans.items() if files.isdisjoint(f[:3] for f in old)}
@@ -207,7 +213,7 @@ class FolderFeed:
         with suppress(InputError):  # there are no reads yet
             self.inputs = open_reads(self._folders, [], self._executor.resources)
         self._waiting = {}
-        for source in self.inputs.sources:
+        for source in (self.inputs.sources[one] for one in shuffled(np.arange(len(self.inputs.sources)))):
             if isinstance(source, FileSource) and all(os.path.abspath(file.path) in listing for file in source.files):
                 statuses = [(file, listing[os.path.abspath(file.path)]) for file in source.files]
                 version = frozenset((s.st_dev, s.st_ino, f.inner_path, s.st_size, s.st_mtime_ns) for f, s in statuses)

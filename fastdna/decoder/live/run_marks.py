@@ -15,14 +15,14 @@ def has_ended(folder: str) -> bool:
     path = Path(folder).resolve()
     runs: dict[Path, set[str]] = {}  # the folder of each, and the ids in the names of its files
     with_reads = []
-    for folder, names in ((Path(root), names) for root, _, names in os.walk(path, followlinks=True)):
-        if run := _run_of(folder, path):
+    for root, _, names in os.walk(path, followlinks=True):
+        if run := _run_of(place := Path(root), path):
             runs.setdefault(run, set()).update(found for name in names for found in _NANOPORE_RUN_ID.findall(name)[:1])
-        elif any(map(_NANOPORE_MARK.fullmatch, names)) or _has_converted(folder):
-            runs.setdefault(folder, set())
+        elif any(map(_NANOPORE_MARK.fullmatch, names)) or _has_converted(place):
+            runs.setdefault(place, set())
         elif any(map(_READS_FILE.search, names)):
-            with_reads.append(folder)
-    has_strays = any(runs.keys().isdisjoint(folder.parents) for folder in with_reads)  # of a run that has no mark yet
+            with_reads.append(place)
+    has_strays = any(runs.keys().isdisjoint(one.parents) for one in with_reads)  # of a run that has no mark yet
     return bool(runs) and not has_strays and all(_is_marked(run, ids) for run, ids in runs.items())
 
 

@@ -33,10 +33,10 @@ _CHANCE_CODEWORDS = 5  # per million reads: errors that turn a strand into anoth
 _MAX_PASSES = 4  # over the reads, each with as many strands as fit in memory; more would cost as much as the decode
 _BYTES_PER_THREAD = 32 << 20
 _MIN_PARTITIONS = 3  # for a smaller pool, a sample of the strands would save little
-_MAX_LENGTH_EXCESS = 4
+_MAX_LENGTH_EXCESS = 4  # a clean run has hardly a read with more indels
 _EXPECTED_MATCHES = 1600  # in the sample, which gives the pool's share of the reads to about 2.5%
 _COMPARED_TILES = 4  # a read with a few errors has one of its first tiles intact
-_MAX_SAMPLED_READS = 100_000
+_MAX_SAMPLED_READS = 100_000  # more would cost as much as indexing every strand
 _MIN_OWN_SHARE = 0.9  # allows for that error, and for the few reads in which no k-mer is intact
 
 

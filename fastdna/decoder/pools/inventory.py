@@ -204,6 +204,7 @@ class Inventory:
                 self.libraries.setdefault(mark.library_id, FoundLibrary(mark)).found.append(pool)
             if scope is not None and scope is not self.whole:
                 pool.scope, pool.is_confined = scope, mark is not None
+            self.whole.is_settled, self.rest = False, None
             for other in (other for other in self.pools.values() if not other.is_confined):
                 other.recovery.restart()  # the reads of this pool were in its way
         elif scope is not None and scope is not pool.scope:

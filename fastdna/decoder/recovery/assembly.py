@@ -11,10 +11,10 @@ from fastdna.kernels.sampling import even_sample
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.runtime.executor import Executor, Resources
 
-_PROBE_READS = 256
+_PROBE_READS = 256  # enough to tell a majority
 _ADAPTER = re.compile("|".join(READ_THROUGH))
 _SHORT, _LONG = 0.85, 2.0  # times an insert's length; errors do not change a read's length by so much
-_MIN_FRAGMENT = 25
+_MIN_FRAGMENT = 25  # shorter reads are primer dimers or junk
 
 
 def assemble_if_fragmented(given: RecoveryInput, executor: Executor) -> Results:

@@ -18,7 +18,7 @@ from fastdna.runtime.executor import Executor
 
 logger = logging.getLogger(__name__)
 
-_MAX_ROUNDS = 24
+_MAX_ROUNDS = 24  # each is a pass over the open clusters on disk
 _MIN_PROGRESS = 0.02  # the share of the open clusters that a round must join or verify for there to be another
 
 

@@ -26,7 +26,7 @@ def search_all(given: RecoveryInput, executor: Executor) -> Results:
 
 def _short_search(state: Reconstruction, context: BinContext) -> Iterator[RecoveredStrands]:
     if np.count_nonzero(state.unsearched) <= _FEW_READS:
-        yield from search_reads(state, context.verify, context.threads, SHORT_TRIAL)
+        yield from search_reads(state, context.verify, context.threads, SHORT_TRIAL())
 
 
 def _long_search(state: Reconstruction, context: BinContext) -> Iterator[RecoveredStrands]:

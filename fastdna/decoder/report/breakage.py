@@ -7,7 +7,8 @@ from fastdna.kernels.jit import Array
 _RATES = np.geomspace(1e-5, 0.3, 2000)[:, None]
 _END_ERRORS = 3  # a whole molecule may have lost a few bases
 _UNSEEN_ADAPTER = 13  # a read that ends with less of its adapter than this seems to be all fragment
-_MIN_FRAGMENTS, _MIN_SHARE = 100, 0.1
+_MIN_FRAGMENTS, _MIN_SHARE = 100, 0.1  # fewer give no useful fit
+_FITTED_FROM = 0.75  # a quantile of the lengths; a library loses many of the shorter fragments
 
 
 def estimate_breakage(counts: Array, oligo_length: int) -> float | None:
@@ -22,7 +23,7 @@ def estimate_breakage(counts: Array, oligo_length: int) -> float | None:
     is_hidden = limit < oligo_length - _END_ERRORS and broken.sum() < _MIN_SHARE * counts.sum()
     if broken.sum() < _MIN_FRAGMENTS or is_hidden:
         return None
-    first = int(np.searchsorted(np.cumsum(broken), 0.75 * broken.sum()))
+    first = int(np.searchsorted(np.cumsum(broken), _FITTED_FROM * broken.sum()))
     lengths = np.arange(first, limit + 1)
     at_least = (1 - _RATES) ** (lengths - first) * (1 + (oligo_length - lengths) * _RATES)
     chances = -np.diff(at_least, append=0) / at_least[:, :1]

@@ -27,7 +27,7 @@ PassedOver = Sequence[tuple[str, str]]
 
 _NAMES_SHOWN = 5
 _POOLS_WARNED_OF = 10
-_LOW_COMPLEXITY, _READS_COUNTED = 0.9, 500
+_LOW_COMPLEXITY, _READS_COUNTED = 0.9, 500  # two letters make up about half of a strand
 _MIN_CODEWORD_SHARE = 0.01  # of the reads; fewer codewords explain nothing
 _FAILED_CYCLE_SHARE = 0.5  # of the reads that have N at one position
 _MAX_CYCLES = 1000

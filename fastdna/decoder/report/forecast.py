@@ -22,8 +22,9 @@ _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _MAX_COUNT = 12  # strands with more reads form one class: they say little about those with none
 _MAX_EVIDENCE = 3000  # strands. The model is only roughly true, so more must not make the fit ever more certain
 _FACTORS = 1.25 ** np.arange(22)  # the amounts of sequencing that are tried, up to about 100 times the present
-_SURE = 0.95
+_SURE = 0.95  # before the user is told to order strands again
 _MIN_COVERAGE = 3  # reads per recovered strand, over those that it takes to recover one, to judge that any are absent
+_NEGLIGIBLE_WEIGHT = 1e-4  # beside the best model; leaving such ones out saves most of the time
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def forecast(by_reads: Array, reads: int, share_to_find: float) -> Forecast:
     if np.arange(len(by_reads)) @ by_reads < _MIN_COVERAGE * reads_to_recover * (strands - by_reads[0]):
         fit[absent > 0] = -np.inf  # at such coverage, any misfit of the model would pass for absent strands
     weights = np.exp(fit - fit.max())
-    rows, columns = np.nonzero(weights > 1e-4 * weights.max())
+    rows, columns = np.nonzero(weights > _NEGLIGIBLE_WEIGHT * weights.max())
     weights = weights[rows, columns] / weights[rows, columns].sum()
 
     found = np.zeros((len(_FACTORS), len(rows)))  # the share of today's unrecovered strands that each amount finds

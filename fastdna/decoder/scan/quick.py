@@ -20,7 +20,7 @@ from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
 from fastdna.kernels.tiles import Reads
 from fastdna.pool.seal import StrandRecords
 
-GROUP_READS = 256
+GROUP_READS = 256  # whose inserts and messages stay in the cache
 _FAILED = Status.FAILED.value
 _ROW, _START, _LENGTH = range(3)  # the rows of a table of spans
 

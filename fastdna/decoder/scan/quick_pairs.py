@@ -16,7 +16,7 @@ from fastdna.kernels.calls import BoundKernel, call
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.pool.seal import StrandRecords
 
-_MAX_DOUBTFUL_PAIRS = 16
+_MAX_DOUBTFUL_PAIRS = 16  # in a row; errors alone hardly keep so many from overlapping
 
 
 class PairBuffers(NamedTuple):

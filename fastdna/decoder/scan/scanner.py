@@ -81,7 +81,7 @@ class QuickScanner:
         return taken
 
     def _scan_pairs(self, pairs: ReadPairBatch) -> Array:
-        fragments = splice_mates(pairs.first, pairs.second, self._amplicon)
+        fragments = splice_mates(pairs.first, pairs.second, self._amplicon.oligo_length)
         rest = self.scan_reads(ReadBatch.of(fragments, multiplicity=2))
         self._decoded.pairs += len(fragments)
         self._decoded.merged_pairs += len(fragments) - len(rest)

@@ -14,7 +14,7 @@ from fastdna.kernels.sequences import Sequences
 _K = 20
 _MAX_READS = (1 << KMER_SHIFT) - 1
 _OFF_CENTRE = 0.08  # of a read's length; junk of up to 30 bases at each end seldom moves the centre so far
-_MIN_OVERLAPS = 16
+_MIN_OVERLAPS = 16  # a few chimeras of whole reads are staggered too
 _UNSEEN, _LINED_UP, _STAGGERED = range(3)
 
 

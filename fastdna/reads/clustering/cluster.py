@@ -35,6 +35,7 @@ _TASK_BASES = 1 << 16  # of the clusters in one task
 _SAMPLED_BASES = 100_000  # that error rates are learnt from
 _GROWTH_TO_RELEARN = 1.2  # of the clusters that they were last learnt from
 _SETTLED = 0.1  # the share by which they may still move
+_GROWTH_TO_RECALL = 1.5  # of a cluster; less would seldom change its consensus
 
 
 class _Phase(NamedTuple):
@@ -145,7 +146,8 @@ class Clustering:
     def grown(self) -> Array:
         """The open clusters that have grown by half since their consensus was last updated."""
         return np.flatnonzero(
-            (self.tags == OPEN) & (self.sizes() >= np.maximum(MIN_CONSENSUS_READS, 1.5 * self.consensus_sizes))
+            (self.tags == OPEN)
+            & (self.sizes() >= np.maximum(MIN_CONSENSUS_READS, _GROWTH_TO_RECALL * self.consensus_sizes))
         )
 
     def learn(self, members: Members) -> None:

@@ -16,7 +16,7 @@ from fastdna.reads.clustering.edit_distance import WORD, Packed, locate, planes_
 _ANCHOR = 3  # bases
 _PLACE_BITS = 7  # a k-mer's place, as a share of the length
 _NEARBY = 8  # in those units
-_MIN_K = 7
+_MIN_K = 7  # shorter keys would propose mostly unrelated pairs
 _PARTITION_KS = range(6, 17)
 _SLICE = 1 << 16  # sequences or keys for one task
 

@@ -10,7 +10,7 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.clustering.cluster import BEAM_4, BEAM_16, MAX_READ_LENGTH, MIN_CONSENSUS_READS, Clustering
 
-_LENGTHS_RETURNED = 5
+_LENGTHS_RETURNED = 5  # each is tested under every code
 
 
 class ConsensusSet(NamedTuple):

@@ -10,7 +10,7 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.myers import least_distances
 from fastdna.kernels.sequences import Sequences, reverse_complement
 
-_MIN_PRIMER_OVERLAP = 10
+_MIN_PRIMER_OVERLAP = 10  # unrelated primers share fewer bases
 _MAX_PRIMER_MISMATCHES = 0.1  # per base compared
 
 

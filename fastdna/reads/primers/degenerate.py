@@ -17,11 +17,12 @@ _SEED = 7  # by chance in 1% of reads; a primer's, with one degenerate position,
 _MAX_SEEDS = 12
 _MIN_SEED_EXCESS = 2.5  # times the count of an ordinary seed
 _REACH = 40
-_MIN_READS = 12
+_MIN_READS = 12  # fewer cannot tell two bases from four
 _MIN_BITS = 20  # a pattern that says less would be found in inserts too
 _LETTER_OF = {frozenset(bases): letter for letter, bases in BASES_OF.items()}
 # The columns that belong together: they begin and end with a fixed base, and have at most four open ones in a row.
 _STRETCH = re.compile("[ACGT](?:[^ACGT.]{0,4}[ACGT])+")
+_MIN_SHARES = ((1, 0.7), (2, 0.88))  # that the commonest one or two bases must have, which allows for errors
 
 
 def degenerate_anchors(spectrum: KmerSpectrum, primers: list[str]) -> list[FlankAnchor]:
@@ -76,10 +77,10 @@ def _pattern_around(spectrum: KmerSpectrum, rows: Array, places: Array, width: i
 def _letter(votes: Array, total: float) -> str:
     """The fewest bases that account for a column, or a full stop where most reads have ended."""
     voters = votes.sum()
-    if voters < 0.5 * total:
+    if 2 * voters < total:
         return "."
     order = np.argsort(-votes, kind="stable")
-    for count, least in ((1, 0.7), (2, 0.88)):
+    for count, least in _MIN_SHARES:
         chance = count / 4  # and the share must stand three deviations above this
         if votes[order[:count]].sum() / voters >= max(least, chance + 3 * (chance * (1 - chance) / voters) ** 0.5):
             return _LETTER_OF[frozenset("ACGT"[base] for base in order[:count])]

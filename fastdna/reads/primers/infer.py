@@ -21,8 +21,8 @@ from fastdna.reads.primers.degenerate import degenerate_anchors
 from fastdna.reads.primers.kmers import FlankAnchor, K, KmerSpectrum
 
 _MAX_AMPLICONS = 48  # the caller tries every code on each, so this bounds the time to give up
-_MIN_INSERT_LENGTH = 12
-_TAG_LENGTHS = (8, 6, 10, 12, 4, 5, 7, 9, 11, 16, 14, 15, 13, 3, 2)
+_MIN_INSERT_LENGTH = 12  # a shorter stretch between flanks is a primer dimer
+_TAG_LENGTHS = (8, 6, 10, 12, 4, 5, 7, 9, 11, 16, 14, 15, 13, 3, 2)  # of UMIs and barcodes
 _QUICK_SAMPLE_BASES, _FULL_SAMPLE_BASES = 300_000, 3_000_000  # the second, if the first leaves the length in doubt
 
 # The support that an amplicon needs, as a share of the sample. Primers that the user gave need less than guessed ones.
@@ -31,6 +31,12 @@ _MIN_TAIL_SHARE = 0.1  # of the sample, for an adapter or poly-G to count as an 
 _TAIL_TRUST = 0.2  # a tail follows the insert only where a primer is missing
 _MIN_PAIR_TRUST = 0.01  # below this, two anchors are two parts of one tail
 _PAIRING_LENIENCY = 0.25  # of the reads expected to have both flanks intact, the share that must be seen
+_MIN_FORWARD_SHARE = 0.45  # just under half, so that reads of both strands do not turn an amplicon by chance
+_SHARP_SHARE = 0.4  # of the lengths near a peak; if so many are exact, errors cannot have moved it
+_ONE_DEVIATION = 0.68  # of a normal distribution
+_SHORTEST_SHARE = 0.03  # of the reads have next to no junk after their insert
+_MAX_PEAKS, _MIN_PEAK_HEIGHT = 4, 0.04  # beside the highest; each is another length to test
+_SHORTER_PENALTY = 2.5  # deletions are the commoner, so longer lengths are tried sooner
 
 
 class _Guess(NamedTuple):
@@ -179,7 +185,7 @@ def _between(
     lengths = _Lengths((ends - starts)[rows], spectrum.weights[rows])
     if lengths.support < min_support:
         return None
-    forward = spectrum.weights[rows[rows < spectrum.reads]].sum() >= 0.45 * spectrum.weights[rows].sum()
+    forward = spectrum.weights[rows[rows < spectrum.reads]].sum() >= _MIN_FORWARD_SHARE * spectrum.weights[rows].sum()
     beyond = spectrum.commonest_base(rows, starts), spectrum.commonest_base(rows, ends - 1)
 
     left, followed = spectrum.conserved(rows, starts - 1, -1)
@@ -218,22 +224,23 @@ class _Lengths:
 
         near = np.abs(values - mode) <= 3 + mode // 10
         self.support = float(mass[near].sum())
-        self.sharp = bool(mass[order[0]] > 0.4 * self.support)
+        self.sharp = bool(mass[order[0]] > _SHARP_SHARE * self.support)
         deviations = np.abs(values[near] - mode)
         ranked = np.argsort(deviations, kind="stable")
-        spread = int(deviations[ranked][np.searchsorted(np.cumsum(mass[near][ranked]), 0.68 * self.support)])
+        spread = int(deviations[ranked][np.searchsorted(np.cumsum(mass[near][ranked]), _ONE_DEVIATION * self.support)])
 
-        edge = int(values[np.searchsorted(below[1:], 0.03 * below[-1])])
+        edge = int(values[np.searchsorted(below[1:], _SHORTEST_SHARE * below[-1])])
         self.shortest = [length for length in (edge, edge - 1, edge - 2, edge + 1) if length >= _MIN_INSERT_LENGTH]
         self.peaks = [mode]
         for i in order[:200]:
             apart = all(abs(values[i] - peak) > 2 * spread + 1 for peak in self.peaks)
-            if apart and len(self.peaks) < 4 and height[i] >= 0.04 * height[order[0]]:
+            if apart and len(self.peaks) < _MAX_PEAKS and height[i] >= _MIN_PEAK_HEIGHT * height[order[0]]:
                 self.peaks.append(int(values[i]))
         # Indels move the mean by n (p_ins - p_del) and add n (p_ins + p_del) to the variance, which so bounds the move.
-        # Deletions are the commoner, so longer lengths come sooner.
         reach = min(max(spread**2 + spread, 1), 3 + mode // 6)
-        moves = sorted(range(-min(reach, spread + 2), reach + 1), key=lambda move: move if move > 0 else -2.5 * move)
+        moves = sorted(
+            range(-min(reach, spread + 2), reach + 1), key=lambda move: move if move > 0 else -_SHORTER_PENALTY * move
+        )
         self.neighbours = [mode + move for move in moves[1:]]
 
 

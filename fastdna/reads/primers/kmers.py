@@ -17,6 +17,13 @@ _CONSERVED = 0.6  # a flank's next base has at least this share even in very noi
 _MAX_FLANK_LENGTH = 64
 _MAX_READ_LENGTH = 100_000
 _MAX_WALKS = 24
+_WIDTH_QUANTILE = 0.98  # of the reads' lengths; the few longer ones are cut, so that the matrix stays small
+_MIN_SEED_SHARE, _MIN_SEED_READS, _SEEDS_OVER_CHANCE = 0.005, 4, 6  # a rarer k-mer is taken to be of no flank
+_MIN_GOING_ON = 0.2  # of a k-mer's reads; if fewer go on, the reads end there
+_MIN_CALLED = 0.6  # of the reads at a position; with fewer bases, a cycle failed or the reads end
+_MIN_BRANCH, _FORK_SHARE = 0.42, 0.7  # a base between these shares is one of two, as between two orientations
+_FORK_AGREEMENT = 0.2  # over four further bases, on which an insert's reads would agree 1 time in 256
+_FORK_TRUST, _TAIL_EDGE_TRUST = 0.3, 0.03  # such places seldom come just before an insert
 
 
 class FlankAnchor(NamedTuple):
@@ -41,7 +48,7 @@ class KmerSpectrum:
     """
 
     def __init__(self, sample: Sequences, bases: int) -> None:
-        width = int(np.clip(np.quantile(sample.lengths, 0.98), K, _MAX_READ_LENGTH))
+        width = int(np.clip(np.quantile(sample.lengths, _WIDTH_QUANTILE), K, _MAX_READ_LENGTH))
         self.reads = min(len(sample), max(bases // width, 32))
         chosen = sample[shuffled(np.arange(len(sample)))[: self.reads]]
         chosen = Sequences(chosen.data, chosen.starts, np.minimum(chosen.lengths, width))
@@ -62,7 +69,9 @@ class KmerSpectrum:
         self.total = float(self.weights[: self.reads].sum())
         self.counts = np.bincount(self.kmers.ravel(), np.repeat(self.weights, self.kmers.shape[1]), _KMERS + 1)
         self.counts[_NO_KMER] = 0
-        self._least = max(0.005 * self.total, min(4, self.total / 2)) + 6 * by_chance
+        self._least = (
+            max(_MIN_SEED_SHARE * self.total, min(_MIN_SEED_READS, self.total / 2)) + _SEEDS_OVER_CHANCE * by_chance
+        )
 
     def anchors(self) -> list[FlankAnchor]:
         """The ends of walks from the commonest k-mers, each following the next base while most reads agree on it."""
@@ -75,8 +84,8 @@ class KmerSpectrum:
             while kmer not in visited and len(anchors) < _MAX_WALKS:
                 visited.add(kmer)
                 following, share, going_on = self._next(kmer)
-                if going_on < 0.2:
-                    break  # the reads end here
+                if going_on < _MIN_GOING_ON:
+                    break
                 if share < _CONSERVED:
                     if self.counts[kmer] >= max(heaviest / 4, self._least) and self._is_own(kmer):
                         anchors.append(self._anchor_at(kmer, ""))
@@ -108,13 +117,15 @@ class KmerSpectrum:
             column = self._column(rows, places + direction * len(text))
             votes = np.bincount(column, self.weights[rows], NO_BASE + 1)
             base, voters = int(votes[:NO_BASE].argmax()), votes[:NO_BASE].sum()
-            if voters < 0.6 * votes.sum() and self._is_inside(rows, places[rows] + direction * len(text)).all():
+            if voters < _MIN_CALLED * votes.sum() and self._is_inside(rows, places[rows] + direction * len(text)).all():
                 text += "N"  # a cycle that failed in most reads
                 continue
             # A share must stand 3.5 deviations above the quarter that chance gives.
-            if voters < 0.6 * votes.sum() or votes[base] <= max(0.42 * voters, voters / 4 + 1.5 * voters**0.5):
+            if voters < _MIN_CALLED * votes.sum() or votes[base] <= max(
+                _MIN_BRANCH * voters, voters / 4 + 1.5 * voters**0.5
+            ):
                 break
-            if votes[base] < 0.7 * voters:
+            if votes[base] < _FORK_SHARE * voters:
                 branch = branch[self._column(branch, places + direction * len(text)) == base]
             text, rows = text + "ACGT"[base], rows[column == base]
         return text.rstrip("N"), branch
@@ -167,7 +178,7 @@ class KmerSpectrum:
         for _ in range(4):
             following, share, _ = self._next(following)
             agreement *= share
-        trust = 0.3 if agreement > 0.2 else 1.0
+        trust = _FORK_TRUST if agreement > _FORK_AGREEMENT else 1.0
         if len({kmer >> 2 * place & 3 for place in range(K - 2)}) == 1:  # the edge of a poly-A or poly-G tail
-            trust = 0.03
+            trust = _TAIL_EDGE_TRUST
         return FlankAnchor(kmer, text, trust, self.counts[kmer], rows, columns + K, starts)

@@ -14,11 +14,11 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.kmers import bases_of, kmers_along
 from fastdna.kernels.sequences import Sequences, reverse_complement
 
-_MIN_COUNT, _MIN_PAIR_COUNT = 6, 2
+_MIN_COUNT, _MIN_PAIR_COUNT = 6, 2  # a drop cannot be told in fewer
 _DROP = 0.6  # a k-mer that reaches one base into the insert is about a quarter as common as the primer
 _MIN_DROP_SHARE = 0.7  # of a k-mer's occurrences; read errors give the others a drop now and then
 _LENGTH_TOLERANCE = 0.08  # of the insert, for its indels; at most half a primer, to tell a primer from an adapter
-_MIN_INSERT_LENGTH = 40
+_MIN_INSERT_LENGTH = 40  # no library has shorter inserts
 _SHARED_BASES = 12  # no two primers of a library have so many in common
 
 

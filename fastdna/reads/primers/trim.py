@@ -33,13 +33,12 @@ _ROWS_AHEAD = 12
 _MAX_CUTS = 2 * (1 + 4 * 3)  # per place: the best cut and 3 lengths from 4 anchors, in both orientations
 
 
-def find_inserts(reads: Sequences, amplicon: Amplicon, *, thorough: bool = False, reverse: bool = False) -> Inserts:
+def find_inserts(reads: Sequences, amplicon: Amplicon, *, thorough: bool = False) -> Inserts:
     """Candidate inserts, oriented as the strand is written, without qualities.
 
     The quick pass gives one for each read that has an exact flank, or is trimmed. Where no flank tells the orientation
-    it takes the read as it lies; `reverse` gives the opposite of every choice. The thorough pass gives every plausible
-    candidate at every place in the read, in both orientations, likeliest first. It is for reads that the quick pass
-    did not decode, and for those of `min_chimera_length` or more.
+    it takes the read as it lies. The thorough pass gives every plausible candidate at every place in the read, in both
+    orientations, likeliest first. It is for reads that the quick pass did not decode, and for chimeras.
     """
     if thorough:
         return _cut_out(reads.without_qualities(), amplicon, every_cut=True)[0]
@@ -47,7 +46,7 @@ def find_inserts(reads: Sequences, amplicon: Amplicon, *, thorough: bool = False
     flanks = compile_flanks(amplicon.left, amplicon.right, amplicon.length)
     data = np.empty(min(len(reads) * longest_likely_insert(flanks), int(reads.lengths.sum())), np.uint8)
     found = np.empty((3, len(reads)), np.int64)
-    count = copy_likeliest(reads.data, reads.starts, reads.lengths, int(reverse), flanks, data, found)
+    count = copy_likeliest(reads.data, reads.starts, reads.lengths, 0, flanks, data, found)
     rows, starts, lengths = found[:, :count]
     return Inserts(Sequences(data, starts, lengths), rows)
 

@@ -5,6 +5,7 @@ soon as it has enough strands.
 """
 
 import copy
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -43,15 +44,21 @@ class RecoveredStrands(NamedTuple):
         return np.bincount(self.owners, minlength=len(self.messages))
 
 
-class EffortBudget(NamedTuple):
+@dataclass
+class EffortBudget:
     """Stops costly work when too few attempts succeed. Each attempt costs one credit, and each success earns some."""
 
-    credit: int
+    credit: float
     reward: int
+    max_credit: float = math.inf
+
+    def allows_more(self, attempts: int, successes: int) -> bool:
+        self.credit = min(self.credit + self.reward * successes - attempts, self.max_credit)
+        return self.credit > 0
 
 
-SHORT_TRIAL = EffortBudget(credit=128, reward=5)
-LAST_RESORT = EffortBudget(credit=4096, reward=50)  # chance alone passes 1 read in 100 under the weakest code
+SHORT_TRIAL = partial(EffortBudget, credit=128, reward=5)
+LAST_RESORT = partial(EffortBudget, credit=4096, reward=50)  # chance alone passes 1 read in 100 under the weakest code
 
 
 @dataclass(eq=False)
@@ -115,19 +122,19 @@ def bytes_per_read(length: int) -> int:
 
 
 def search_reads(
-    state: Reconstruction, verify: Verifier, threads: int | None, budget: EffortBudget = LAST_RESORT
+    state: Reconstruction, verify: Verifier, threads: int | None, budget: EffortBudget | None = None
 ) -> Iterator[RecoveredStrands]:
     """Recover the strands of single reads that have two edits."""
 
     def attempt(rows: Array) -> tuple[Array, Verified]:
         return rows, search(state.inserts[rows], state.length, verify)
 
-    waiting, credit = shuffled(np.flatnonzero(state.unsearched & ~state.accounted)), budget.credit
+    waiting, budget = shuffled(np.flatnonzero(state.unsearched & ~state.accounted)), budget or LAST_RESORT()
     batches = (waiting[part] for part in slices(len(waiting), _SEARCH_BATCH))
     for rows, passed in map_in_order(attempt, batches, threads):
         state.unsearched[rows], state.accounted[rows[passed.rows]] = False, True
         yield RecoveredStrands(passed.messages, rows[passed.rows], np.arange(len(passed.rows)))
-        if (credit := credit + budget.reward * len(passed.rows) - len(rows)) <= 0:
+        if not budget.allows_more(len(rows), len(passed.rows)):
             return
 
 
@@ -150,7 +157,7 @@ def retry_with_wider_beams(state: Reconstruction, verify: Verifier, threads: int
     clustering = state.clustering
     for solve, beam in ((_backward, BEAM_8), (_both_directions, BEAM_32)):
         hard = shuffled(np.flatnonzero((clustering.tags == OPEN) & (clustering.sizes() >= 2)))
-        yield from call_clusters(state, hard, partial(solve, clustering, verify), beam, threads, LAST_RESORT)
+        yield from call_clusters(state, hard, partial(solve, clustering, verify), beam, threads, LAST_RESORT())
 
 
 def call_clusters(
@@ -176,7 +183,7 @@ def call_clusters(
         return clustering.update(members, batch, sequences), passed
 
     updates, tags, messages = [], clustering.tags.copy(), [] if state.messages is None else [state.messages]
-    next_tag, credit = sum(map(len, messages)), budget.credit if budget else 0
+    next_tag = sum(map(len, messages))
     for update, passed in map_in_order(attempt, clustering.tasks(clusters, beam), threads):
         updates.append(update)
         messages.append(passed.messages)
@@ -185,7 +192,7 @@ def call_clusters(
         places, owners = members.of(update.clusters[passed.rows]).places()
         alike = ~np.isin(members.rows[places], update.strays, kind="sort")
         yield state.account(members.rows[places[alike]], passed.messages, owners[alike])
-        if budget and (credit := credit + budget.reward * len(passed.rows) - len(update.clusters)) <= 0:
+        if budget and not budget.allows_more(len(update.clusters), len(passed.rows)):
             break
     state.messages, clustering.tags = np.concatenate(messages), tags
     clustering.adopt(updates)

@@ -16,7 +16,7 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.reads.clustering.cluster import OPEN
 from fastdna.reads.clustering.neighbours import slices
-from fastdna.reads.reconstruction.reconstruct import Reconstruction, RecoveredStrands
+from fastdna.reads.reconstruction.reconstruct import EffortBudget, Reconstruction, RecoveredStrands
 from fastdna.reads.verifier import Verified, Verifier
 
 
@@ -97,12 +97,12 @@ def join_clusters(
 
     edges = state.length * effort.beam.width * np.minimum(members.sizes + 1, MAX_READS).mean()
     batches = (order[part] for part in slices(len(order), max(1, int(_TASK_EDGES / edges))))
-    credit = min(max(_TRIAL_SHARE * len(order), round.patience), _MAX_CREDIT * round.patience)
+    most = _MAX_CREDIT * round.patience
+    budget = EffortBudget(min(max(_TRIAL_SHARE * len(order), round.patience), most), round.patience, most)
     for batch, passed in map_in_order(attempt, batches, threads):
         places, owners = members.of(passed.rows).places()
         yield state.account(members.rows[places], passed.messages, owners), len(batch)
-        credit = min(credit + round.patience * len(passed.rows) - len(batch), _MAX_CREDIT * round.patience)
-        if credit <= 0:
+        if not budget.allows_more(len(batch), len(passed.rows)):
             return
 
 
