@@ -10,7 +10,7 @@ from fastdna.decoder.pools.choice import choose
 from fastdna.decoder.pools.first_scan import scan_input
 from fastdna.decoder.pools.further import look_in_full, look_quickly
 from fastdna.decoder.pools.inventory import FoundPool, Inventory, Scope
-from fastdna.decoder.pools.library import unsettled_groups
+from fastdna.decoder.pools.library import unsearched_groups
 from fastdna.decoder.pools.listing import CATALOGUE
 from fastdna.decoder.pools.recover import recover, scan_for
 from fastdna.decoder.pools.table import DecodeResult, table_of
@@ -45,7 +45,7 @@ def decode(
 
 def find_pools(inventory: Inventory, request: DecodeRequest) -> None:
     """Identify, scan and attribute, until the reads that no pool owns give no further pool."""
-    for scope in _unsettled_scopes(inventory):
+    for scope in _unsearched_scopes(inventory):
         for pool in inventory.pools_in(scope):
             scan_for(pool, inventory)
         if not (found := look_quickly(scope, inventory, request)):
@@ -56,7 +56,7 @@ def find_pools(inventory: Inventory, request: DecodeRequest) -> None:
         if found:
             inventory.add_pool(found, scope)
         else:
-            scope.is_settled = True
+            scope.is_searched = True
 
 
 def choose_and_recover(inventory: Inventory, request: DecodeRequest) -> DecodeResult:
@@ -79,11 +79,11 @@ def write(
     report_restored(result, restore(result, request, destination, early_output), inputs, request, job)
 
 
-def _unsettled_scopes(inventory: Inventory) -> Iterator[Scope]:
+def _unsearched_scopes(inventory: Inventory) -> Iterator[Scope]:
     """The groups of any libraries come first, so that few reads are left for the search among all."""
     while inventory.pools:
-        yield from unsettled_groups(inventory)
-        if inventory.whole.is_settled:
+        yield from unsearched_groups(inventory)
+        if inventory.whole.is_searched:
             return
         yield inventory.whole
 

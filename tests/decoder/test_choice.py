@@ -44,6 +44,27 @@ def test_primers_do_not_lift_a_trace_above_a_pool_whose_reads_were_trimmed():
     assert chosen(trace, PoolRow(2, 1000), primer_hint=PRIMERS).pools == [1]
 
 
+def test_a_pool_with_other_primers_is_not_restored_beside_one_that_may_have_them():
+    trimmed = PoolRow(2, 50, has_all_primers=False)
+    assert chosen(PoolRow(1, 1000, OTHER_PRIMERS), trimmed, primer_hint=PRIMERS).rivals == [1, 2]
+    assert chosen(PoolRow(1, 1, OTHER_PRIMERS), trimmed, primer_hint=PRIMERS).pools == [2]
+
+
+@pytest.mark.parametrize("other_reads", [400, 8000])
+def test_the_rest_of_a_library_does_not_lift_its_entry_above_others_with_the_primers(other_reads):
+    def version(id, entry_reads, rest):
+        entries = PoolRow(10 * id, entry_reads, PRIMERS, strands=100), PoolRow(10 * id + 1, rest, OTHER_PRIMERS)
+        return LibraryRow(id, 2, dict(enumerate(entries, 1)))
+
+    old = version(1, 500, 100_000)
+    for choice in (
+        chosen(old, version(2, other_reads, 10), primer_hint=PRIMERS),
+        chosen(old, PoolRow(2, other_reads, PRIMERS), primer_hint=PRIMERS),
+        chosen(old, unidentified=[UnidentifiedRow(other_reads, PRIMERS)], primer_hint=PRIMERS),
+    ):
+        assert choice.pools == ([10] if other_reads < 500 else [])
+
+
 @pytest.mark.parametrize(
     ("other", "hint", "is_chosen"),
     [

@@ -9,6 +9,7 @@ from fastdna import Sequences
 from fastdna.decoder.batches import DECODED, ReadBatch, ReadOutcome
 from fastdna.decoder.inputs.sources import open_reads
 from fastdna.decoder.pipeline import find_pools
+from fastdna.decoder.pools import attribute
 from fastdna.decoder.pools.first_scan import scan_input
 from fastdna.decoder.store.ledger import UNOWNED, Ledger
 from fastdna.decoder.store.reads import ReadSegment
@@ -82,3 +83,46 @@ def test_reads_of_earlier_work_are_counted_apart(here):
     reads = fastdna.decode(write_lines("second.txt", second), "two", work="work")["reads"]
     assert (reads["total"], reads["from_earlier_work"]) == (len(first + second), len(first))
     assert sum(reads["outcomes"].values()) == reads["total"]
+
+
+@pytest.fixture
+def too_large_to_index(monkeypatch):
+    monkeypatch.setattr(attribute, "_MAX_PASSES", 0)
+
+
+def test_the_sampled_reads_of_a_pool_do_not_shrink_when_another_is_found(here, executor, rng, too_large_to_index):
+    first, second = KnownPool(2000, "a", primers=PRIMERS), KnownPool(2000, "b", primers=OTHER_PRIMERS)
+    own = first.reads(20) + first.reads(10, 0.04)
+    reads = write_lines("reads.txt", shuffled(rng, own + second.reads(10)))
+    inventory = scan_input(open_reads([reads], [], executor.resources).sources, DecodeRequest(), executor)
+    pool = inventory.pools[first.manifest.pool_id]
+    pool.blocks.update()
+    attribute.attribute(pool, inventory, DecodeRequest())
+    before = pool.likely_reads()
+    find_pools(inventory, DecodeRequest())
+    assert len(inventory.pools) == 2
+    assert pool.likely_reads() == before == pytest.approx(len(own), rel=0.1)
+
+
+def test_sampled_reads_of_earlier_work_make_no_rival(here, too_large_to_index):
+    old, new = KnownPool(2000, "a", primers=PRIMERS), KnownPool(2000, "b", primers=OTHER_PRIMERS)
+    fastdna.decode(write_lines("first.txt", old.reads(3) + old.reads(30, 0.04)), "one", work="work")
+    report = fastdna.decode(write_lines("second.txt", new.reads(3) + new.reads(10, 0.04)), "two", work="work")
+    assert report["pool"]["id"] == new.id
+
+
+def test_a_large_pool_of_which_only_the_manifest_was_read(here, rng, too_large_to_index):
+    pool = KnownPool(2000, primers=PRIMERS)
+    manifest = pool.strands[-pool.manifest.manifest_strands :]
+    with pytest.raises(fastdna.NotEnoughReadsError):
+        fastdna.decode(write_lines("reads.txt", 3 * manifest + random_dna(rng, 300, 150)), "out")
+
+
+def test_primers_that_only_earlier_work_has_do_not_hide_unidentified_reads(here):
+    earlier, large = KnownPool(500, "a", primers=PRIMERS), KnownPool(2000, "b", primers=OTHER_PRIMERS)
+    asked = KnownPool(2000, "c", primers=PRIMERS)
+    fastdna.decode(write_lines("first.txt", earlier.reads(3)), "one", work="work")
+    reads = write_lines("second.txt", large.reads(30) + 4 * asked.strands[: -asked.manifest.manifest_strands])
+    for work in (None, "work"):
+        with pytest.raises(fastdna.FastDNAError):
+            fastdna.decode(reads, "two", primers=PRIMERS, work=work)

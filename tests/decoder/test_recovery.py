@@ -60,7 +60,7 @@ def test_consensus_and_then_wider_beams(pool, executor, memory):
 
 
 def attributed(task, executor):
-    return np.concatenate([ids for part in executor.run(attribute_reads, task)[0] for ids in part.ids()])
+    return np.concatenate([ids for part in executor.run(attribute_reads, task) for ids in part.ids()])
 
 
 def test_noisy_reads_are_attributed_even_to_unread_strands_of_verified_blocks(pool, executor, rng):

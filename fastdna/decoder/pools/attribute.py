@@ -6,7 +6,7 @@ This counts a pool's reads without decoding them. It also leaves a small remaind
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -16,6 +16,7 @@ from fastdna.decoder.identify.own_primers import with_own_primers
 from fastdna.decoder.identify.subsets import length_excess
 from fastdna.decoder.identify.types import MIN_POOL_READS
 from fastdna.decoder.pools.inventory import FoundPool, Inventory
+from fastdna.decoder.store.ledger import EARLIER_RUN, THIS_RUN
 from fastdna.decoder.store.pool_strands import LIKELY_TRIES, PoolStrands
 from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import DecodeRequest, PoolSpec
@@ -53,6 +54,7 @@ class AttributionTask:
 def attribute(pool: FoundPool, inventory: Inventory, request: DecodeRequest) -> None:
     """Give the pool its noisy reads. With those, its primers can be read if they are still in doubt."""
     ledger, executor = inventory.ledger, inventory.executor
+    pool.unattributed[:] = 0
     if len(reads := ledger.select(pool.segments)) >= MIN_POOL_READS:
         unowned, counted = ledger.unowned(pool.groups).sum(axis=0), pool.reads()
         has_foreign_codewords = unowned[ReadOutcome.OTHER_POOL] > _CHANCE_CODEWORDS * (1 + counted / 1e6)
@@ -61,9 +63,12 @@ def attribute(pool: FoundPool, inventory: Inventory, request: DecodeRequest) -> 
         task = AttributionTask(
             pool.blocks.strands(), reads, pool.amplicon if is_usual else None, unowned.sum() / max(counted, 1)
         )
-        own, pool.share_of_unowned = executor.run(attribute_reads, task)
+        own = executor.run(attribute_reads, task)
         for ids in (ids for part in own for ids in part.ids()):
             ledger.assign(ids, pool.owner)
+        for run in () if own else (THIS_RUN, EARLIER_RUN):
+            share = executor.run(_sampled_share, replace(task, reads=ledger.select(pool.segments, run=run)))
+            pool.unattributed[run] = share * ledger.unowned(pool.groups)[run].sum()
     if not pool.has_own_primers and len(reads := ledger.select(pool.segments, [pool.owner], with_decoded=True)):
         spec, pool.has_own_primers = executor.run(_read_primers, (pool.spec, pool.blocks.strands(), reads))
         pool.amplicon = spec.amplicon
@@ -71,14 +76,21 @@ def attribute(pool: FoundPool, inventory: Inventory, request: DecodeRequest) -> 
     logger.info("pool %s has %d reads; %d are unowned", pool.manifest.name, pool.reads(), ledger.unowned().sum())
 
 
-def attribute_reads(task: AttributionTask, resources: Resources) -> tuple[list[StoredReads], float]:
-    """The pool's reads. If it is too large to index there are none, and a sample tells what share of all they are."""
+def attribute_reads(task: AttributionTask, resources: Resources) -> list[StoredReads]:
+    """The pool's reads, in parts. There is no part if it is too large to index."""
     threads = resources.affordable_threads(_BYTES_PER_THREAD)
     with resources.monitor.timings.stage("attribute reads", "reads", len(task.reads)):
-        if own := _by_amplicon(task, threads) or _by_kmers(task, resources.plan.strand_index, threads):
-            return own, 0
+        return _by_amplicon(task, threads) or _by_kmers(task, resources.plan.strand_index, threads)
+
+
+def _sampled_share(task: AttributionTask, resources: Resources) -> float:
+    """What share of the reads is the pool's."""
+    if not len(task.reads) or not task.strands.seen_partitions:
+        return 0
+    threads = resources.affordable_threads(_BYTES_PER_THREAD)
+    with resources.monitor.timings.stage("attribute reads", "reads", 0):
         matches, expected = _sample_matches(task.strands, task.reads, None, _EXPECTED_MATCHES, threads)
-        return [], min(1, matches / expected)
+    return min(1, matches / expected)
 
 
 def _read_primers(task: tuple[PoolSpec, PoolStrands, StoredReads], resources: Resources) -> tuple[PoolSpec, bool]:

@@ -116,10 +116,12 @@ def choose(table: Table, request: DecodeRequest) -> Choice:
     rivals = [
         row for row in others if row.reads >= RIVAL_SHARE * leader.reads or _has_more_of_the_entry(row, leader, request)
     ]
-    rivals += [row for row in doubtful if row.reads > leader.reads]
+    rivals += [row for row in doubtful if row.reads > leader.reads or _row_fit(leader, request) is _Fit.NO]
     if rivals:
         return Choice(rivals=[row.id or 0 for row in (leader, *rivals)])
-    if (reads := sum(row.reads for row in unidentified if leader.id not in row.may_be_of)) > leader.reads:
+    foreign = [row for row in unidentified if leader.id not in row.may_be_of]
+    reads, with_primers = sum(row.reads for row in foreign), sum(row.reads for row in foreign if any(row.primers))
+    if reads > leader.reads or 0 < _reads_with_primers(leader, request) < with_primers:
         return Choice(unidentified_reads=reads)
     return _whole_row(leader, request)
 
@@ -130,15 +132,12 @@ def _narrowed(
     """The rows that fit, those that only may, and the unidentified ones. An option that fits no row is ignored."""
     doubtful, suspects = list[Row](), [row for row in unidentified if row.may_be_pool]
     if hint := request.primer_hint:
-        fits = [max(_fit(pool.primers, pool.has_all_primers, hint) for pool in _pools_of(row)) for row in rows]
-        sure, maybe = (
-            [row for row, own in zip(rows, fits, strict=True) if own is fit] for fit in (_Fit.YES, _Fit.MAYBE)
-        )
+        sure, doubtful = ([row for row in rows if _row_fit(row, request) is fit] for fit in (_Fit.YES, _Fit.MAYBE))
         with_them = [
             row for row in unidentified if any(row.primers) and _fit(row.primers, all(row.primers), hint) > _Fit.NO
         ]
         if sure or with_them:
-            rows, doubtful = (sure, maybe) if sure else (maybe, [])
+            rows, doubtful = (sure, doubtful) if sure else (doubtful, [])
             suspects = with_them + [row for row in suspects if not any(row.primers)]
     if request.only is not None:
         rows, doubtful = (
@@ -146,6 +145,11 @@ def _narrowed(
             [row for row in doubtful if _may_hold(row, request)],
         )
     return rows, doubtful, suspects
+
+
+def _row_fit(row: Row, request: DecodeRequest) -> _Fit:
+    hint = request.primer_hint
+    return max(_fit(pool.primers, pool.has_all_primers, hint) for pool in _pools_of(row)) if hint else _Fit.YES
 
 
 def _fit(primers: PrimerPair, are_all: bool, hint: PrimerPair) -> _Fit:
@@ -163,10 +167,17 @@ def _may_hold(row: Row, request: DecodeRequest) -> bool:
 
 def _has_more_of_the_entry(row: Row, leader: Row, request: DecodeRequest) -> bool:
     """As when one version of a file was amplified, in a tube that is mostly the other version's library."""
-    if request.only is None or not isinstance(row, LibraryRow) or not isinstance(leader, LibraryRow):
+    if request.only is None:
+        return _reads_with_primers(row, request) > _reads_with_primers(leader, request)
+    if not isinstance(row, LibraryRow) or not isinstance(leader, LibraryRow):
         return False
     theirs, ours = (max((one.members[n].reads for n in _named(one, request)), default=0) for one in (row, leader))
     return theirs > ours
+
+
+def _reads_with_primers(row: Row, request: DecodeRequest) -> int:
+    hint = request.primer_hint
+    return sum(pool.reads for pool in _pools_of(row) if has_primers(pool.primers, hint)) if hint else 0
 
 
 def _named(library: LibraryRow, request: DecodeRequest) -> list[int]:

@@ -36,7 +36,7 @@ def look_in_full(scope: Scope, inventory: Inventory, request: DecodeRequest) -> 
     pools, left = list(inventory.pools.values()), inventory.ledger.unowned(_groups_of(scope, inventory)).sum()
     is_done = all(pool.blocks.complete and pool.reads(THIS_RUN) for pool in pools)
     is_asked_for = request.all_pools or not any(request.fits(pool.spec) for pool in pools)
-    if sum(pool.share_of_unowned for pool in pools) > _MOSTLY_KNOWN:
+    if sum(pool.unattributed.sum() for pool in pools) > _MOSTLY_KNOWN * inventory.ledger.unowned().sum():
         request = replace(request, effort="direct")
     is_quick = is_done and not is_asked_for and left <= min(_missed(pools), _MAX_MISSED_SHARE * inventory.reads())
     return _search(scope, inventory, request, is_quick)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from fastdna.content.catalogue import CatalogueEntry
 from fastdna.decoder.batches import DECODED, ReadOutcome
 from fastdna.decoder.identify.types import Hypothesis, Identified, NotIdentified
@@ -31,7 +33,7 @@ class Scope:
     group: int | None = None
     primers: PrimerPair = ("", "")
     expected: list[Hypothesis] = field(default_factory=list)
-    is_settled: bool = False
+    is_searched: bool = False
     """Whether its unowned reads have been searched, and gave no further pool."""
 
 
@@ -52,8 +54,8 @@ class FoundPool:
     """Whether its reads are looked for only there, so that a library's cost does not grow with reads times pools."""
     is_counted: bool = False
     """Whether its noisy reads have been attributed since it was last scanned for."""
-    share_of_unowned: float = 0
-    """If it has too many strands to attribute its reads, what share of the unowned reads a sample finds to be its."""
+    unattributed: Array = field(default_factory=lambda: np.zeros(2, np.int64))
+    """By run: if it has too many strands to index, how many of the unowned reads a sample finds to be its."""
     recovery: RecoveryState = field(default_factory=RecoveryState)
     stopped_early: bool = False
 
@@ -88,13 +90,13 @@ class FoundPool:
     def likely_reads(self, run: int | slice = EVERY_RUN) -> int:
         """Those that it owns, and as many unowned ones as its unknown strands are likely to have."""
         unknown = int(self.manifest.layout.strands_lost(self.blocks.present)[~self.blocks.decoded].sum())
-        if not unknown and not self.share_of_unowned:
-            return self.reads(run)
+        if not unknown or self.unattributed.any():
+            return self.reads(run) + int(self.unattributed[run].sum())
         unowned = self.ledger.unowned(self.groups)[run].reshape(-1, len(ReadOutcome)).sum(axis=0)
         expected = min(
             unowned[ReadOutcome.UNSETTLED], self.noisy_reads(run) * unknown / (self.manifest.strands - unknown)
         )
-        return self.reads(run) + int(self.share_of_unowned * unowned.sum() or expected)
+        return self.reads(run) + int(expected)
 
     def undecoded_reads(self) -> StoredReads:
         """Those that are its own, or may be."""
@@ -190,7 +192,7 @@ class Inventory:
                 pool.add_strands(scan)
                 pool.scanned[scan.pool.amplicon].update(segments)
                 self.ledger.counts[pool.owner, run] += scan.tally * DECODED
-                self.whole.is_settled, self.rest = False, None
+                self.whole.is_searched, self.rest = False, None
 
     def add_pool(self, found: Identified, scope: Scope | None) -> FoundPool:
         """Note a pool, or another amplicon of one, that was found in this scope."""
@@ -204,7 +206,7 @@ class Inventory:
                 self.libraries.setdefault(mark.library_id, FoundLibrary(mark)).found.append(pool)
             if scope is not None and scope is not self.whole:
                 pool.scope, pool.is_confined = scope, mark is not None
-            self.whole.is_settled, self.rest = False, None
+            self.whole.is_searched, self.rest = False, None
             for other in (other for other in self.pools.values() if not other.is_confined):
                 other.recovery.restart()  # the reads of this pool were in its way
         elif scope is not None and scope is not pool.scope:

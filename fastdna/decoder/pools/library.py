@@ -32,22 +32,22 @@ logger = logging.getLogger(__name__)
 _MAX_CATALOGUE_BYTES = 16 << 20  # far more than any encoder makes, so that a false manifest cannot fill the memory
 
 
-def unsettled_groups(inventory: Inventory) -> Iterator[Scope]:
+def unsearched_groups(inventory: Inventory) -> Iterator[Scope]:
     """Each group for as long as it is not settled. What the caller finds in one may add further groups."""
     while inventory.libraries:
         known = len(inventory.groups)
         for library in list(inventory.libraries.values()):
             _add_known_primers(library, inventory)
         _sort(inventory, inventory.groups[known:])
-        if all(scope.is_settled for scope in inventory.groups):
+        if all(scope.is_searched for scope in inventory.groups):
             known = len(inventory.groups)
             for library in inventory.libraries.values():
                 _add_inferred_primers(library, inventory)
             _sort(inventory, inventory.groups[known:])
-        if not (waiting := [scope for scope in inventory.groups if not scope.is_settled]):
+        if not (waiting := [scope for scope in inventory.groups if not scope.is_searched]):
             return
         for scope in waiting:
-            while not scope.is_settled:
+            while not scope.is_searched:
                 yield scope
 
 
@@ -84,7 +84,7 @@ def _add_known_primers(library: FoundLibrary, inventory: Inventory) -> None:
         pair = pool.spec.primers
         if pool.scope is None and all(len(one) == PRIMER_LENGTH and "N" not in one for one in pair):
             [pool.scope] = _groups_for([pair], library, inventory)
-            pool.is_confined, pool.scope.is_settled = not pool.is_counted, False
+            pool.is_confined, pool.scope.is_searched = not pool.is_counted, False
 
 
 def _add_inferred_primers(library: FoundLibrary, inventory: Inventory) -> None:
@@ -111,7 +111,7 @@ def _groups_for(pairs: Sequence[PrimerPair], library: FoundLibrary, inventory: I
         scopes.append(scope := groups[place])
         expected = Hypothesis(Amplicon(*scope.primers, layout.insert_length), layout.code_name)
         if expected not in scope.expected:
-            scope.expected, scope.is_settled = [*scope.expected, expected], False
+            scope.expected, scope.is_searched = [*scope.expected, expected], False
     return scopes
 
 
@@ -140,7 +140,7 @@ def _move(segments: dict[int, ReadSegment], run: int, targets: Sequence[Scope], 
     for scope, moved in zip(groups, inventory.executor.run(sort_stored_reads, task), strict=True):
         ledger.assign(moved.ids, MOVED)
         copies += [(scope.group or 0, segment) for segment in moved.segments]
-        scope.is_settled &= not len(moved.ids)
+        scope.is_searched &= not len(moved.ids)
     firsts = ledger.add(copies, run)
     for done in (done for pool in inventory.pools.values() for done in pool.scanned.values()):
         done.update(firsts if done >= segments.keys() else ())

@@ -43,7 +43,7 @@ def table_of(inventory: Inventory, request: DecodeRequest) -> Table:
     ]
     unowned, rest = int(inventory.ledger.unowned()[THIS_RUN].sum()), inventory.rest
     is_settled = request.all_pools or request.pool_id is not None or not rows
-    is_unmet = not any(request.fits(pool.spec) for pool in inventory.pools.values())
+    is_unmet = not any(pool.reads(THIS_RUN) and request.fits(pool.spec) for pool in inventory.pools.values())
     if rest is None or is_settled or not (is_unmet or any(0 < row.reads < unowned for row in rows)):
         return Table(rows)  # no unidentified reads could change the choice
 
