@@ -50,7 +50,7 @@ def find_pools(inventory: Inventory, request: DecodeRequest) -> None:
             scan_for(pool, inventory)
         if not (found := look_quickly(scope, inventory, request)):
             for pool in sorted(inventory.pools.values(), key=lambda pool: -pool.reads()):
-                if scope in (pool.scope, inventory.whole) and not pool.is_counted:
+                while scope in (pool.scope, inventory.whole) and not pool.is_counted:
                     _count_reads(pool, inventory, request)
             found = look_in_full(scope, inventory, request)
         if found:

@@ -20,8 +20,9 @@ def failure(reads, **options):
     return caught.value
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", [*range(7), 227, 586])
 def test_random_mixtures(seed):
+    """The last two each have a noisy pool that is identified with at most two of its data strands read exactly."""
     events = run_mixture(seed)
     assert events["listed"] and not events["wrong pool"] and not events["omitted pool"]
     assert not events["wrong primers"]

@@ -21,7 +21,7 @@ from fastdna.pool.observations import addresses_of
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts, verify_manifest_strands
 from fastdna.reads.primers.amplicon import Amplicon
-from fastdna.reads.primers.trim import find_inserts
+from fastdna.reads.primers.trim import find_inserts, trim
 from fastdna.runtime.executor import Resources
 
 OBVIOUS_SHARE = 0.5
@@ -110,7 +110,7 @@ class View:
             inserts = _exact_data_inserts(self.inserts(some := sequences, hypothesis), manifest)
 
         def verified(amplicon: Amplicon) -> int:
-            return len(verify_inserts(find_inserts(some, amplicon).sequences, manifest).rows)
+            return len(verify_inserts(trim(some.without_qualities(), amplicon).sequences, manifest).rows)
 
         pool = PoolSpec(manifest, max(hypothesis.amplicon, hypothesis.amplicon.reverse_complement(), key=verified))
         return Identified(

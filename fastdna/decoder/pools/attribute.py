@@ -69,10 +69,13 @@ def attribute(pool: FoundPool, inventory: Inventory, request: DecodeRequest) -> 
         for run in () if own else (THIS_RUN, EARLIER_RUN):
             share = executor.run(_sampled_share, replace(task, reads=ledger.select(pool.segments, run=run)))
             pool.unattributed[run] = share * ledger.unowned(pool.groups)[run].sum()
+    pool.is_counted = True
     if not pool.has_own_primers and len(reads := ledger.select(pool.segments, [pool.owner], with_decoded=True)):
         spec, pool.has_own_primers = executor.run(_read_primers, (pool.spec, pool.blocks.strands(), reads))
+        if spec.amplicon.oligo_length > pool.amplicon.oligo_length and not pool.blocks.complete:
+            pool.recovery.restart()  # with more of the primers, more reads can be trimmed
+            pool.is_counted = False
         pool.amplicon = spec.amplicon
-    pool.is_counted = True
     logger.info("pool %s has %d reads; %d are unowned", pool.manifest.name, pool.reads(), ledger.unowned().sum())
 
 
@@ -94,10 +97,10 @@ def _sampled_share(task: AttributionTask, resources: Resources) -> float:
 
 
 def _read_primers(task: tuple[PoolSpec, PoolStrands, StoredReads], resources: Resources) -> tuple[PoolSpec, bool]:
+    """Two pools' manifest strands may start alike, so those can show the primers only now, in the pool's own reads."""
     pool, strands, reads = task
-    if not strands.seen_partitions:
-        return pool, False
-    inserts = Sequences.from_matrix(strands.read_inserts(strands.seen_partitions[0], _MAX_SAMPLED_READS)[1])
+    known = [strands.read_inserts(partition, _MAX_SAMPLED_READS)[1] for partition in strands.seen_partitions[:1]]
+    inserts = Sequences.from_matrix(np.concatenate([*known, *strands.likely_manifest_inserts()]))
     return with_own_primers(pool, inserts, (batch.reads for batch in reads.batches()))
 
 
