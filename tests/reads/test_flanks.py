@@ -52,3 +52,12 @@ def test_a_degenerate_position_is_an_n_and_too_few_reads_overrule_nothing(rng):
     reads = [insert + PRIMERS[1][:8] + "ACGT"[row % 4] + PRIMERS[1][9:] for row, insert in enumerate(inserts)]
     assert flanks_of(inserts, reads)[1].bases == PRIMERS[1][:8] + "N" + PRIMERS[1][9:]
     assert flanks_of(inserts, reads[:3], OUTWARD[::-1])[1].bases == OUTWARD[0]
+
+
+@pytest.mark.parametrize("agreeing", [100, 70, 50, 0])
+def test_an_expected_flank_stands_only_if_the_reads_have_it(rng, agreeing):
+    inserts, other = random_dna(rng, 100, 60), PRIMERS[1][:8] + "T" + PRIMERS[1][9:]
+    assert other != PRIMERS[1]
+    reads = [insert + (PRIMERS[1] if 7 * row % 100 < agreeing else other) for row, insert in enumerate(inserts)]
+    right = flanks_of(inserts, reads, OUTWARD)[1]
+    assert right.bases == (PRIMERS[1] if agreeing else other) and min(right.votes) >= SURE_VOTES

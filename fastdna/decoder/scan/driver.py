@@ -24,7 +24,7 @@ from fastdna.runtime.scratch import ScratchStore
 _BATCHES_PER_THREAD = 6  # the memory of two in flight, and of the candidates of one
 _WAITING_BYTES = 24 << 20  # in each part, the strands and reads that have yet to fill a segment
 _MIN_PART_BYTES, _MAX_PART_BYTES = 8 << 20, 128 << 20
-_PARTS_AHEAD = 8  # what is left to scan must make at least so many parts of the same size
+_PARTS_AHEAD = 4  # what is left to scan must make at least so many parts of the same size
 
 
 @dataclass(frozen=True)

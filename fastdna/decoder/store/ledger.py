@@ -52,18 +52,18 @@ class Ledger:
 
     def assign(self, ids: Array, owner: int | None = None, outcomes: Array | int = 0) -> int:
         """Give undecoded reads an owner, or a better outcome, or both. Returns how many of the input they are."""
-        rows = self._rows[ids]
+        rows = self._rows.take(ids)  # many times faster than indexing, for rows of several fields
         self._count(rows, -1)
         rows["outcome"] = np.maximum(rows["outcome"], outcomes)
         if owner is not None:
             rows["owner"] = owner
-        self._rows[ids] = rows
+        self._rows.put(ids, rows)
         self._count(rows, +1)
         return int(rows["multiplicity"].sum())
 
     def undecoded(self, ids: Array) -> Array:
         """Those of the ids whose reads are still in place and have given no strand, each once."""
-        rows = self._rows[ids := np.unique(ids)]
+        rows = self._rows.take(ids := np.unique(ids))
         return ids[(rows["outcome"] < ReadOutcome.CLEAN) & (rows["owner"] != MOVED)]
 
     def segments(self, groups: Iterable[int] | None = None) -> dict[int, ReadSegment]:
@@ -100,5 +100,6 @@ class Ledger:
 
 
 def _add_counts(counts: Array, rows: Array, sign: int) -> None:
-    cells = (2 * rows["owner"].astype(np.int64) + rows["run"]) * len(ReadOutcome) + rows["outcome"]
-    np.add.at(counts.reshape(-1), cells, sign * rows["multiplicity"].astype(np.int64))
+    cells = (2 * rows["owner"].astype(np.int32) + rows["run"]) * len(ReadOutcome) + rows["outcome"]
+    reads = np.bincount(cells, rows["multiplicity"]).astype(np.int64)
+    counts.reshape(-1)[: len(reads)] += sign * reads

@@ -19,6 +19,7 @@ _K = 16  # the last bases of an insert, by which its end is recognised
 _ENOUGH_READS = 64  # at each end and in each direction; more would hardly make a vote surer
 _DEGENERATE_RATIO = 0.7  # of the votes for the second base to those for the first; errors give up to about half
 _MATCH, _SUBSTITUTION, _DELETION, _INSERTION = 3.5, 0.08, 0.06, 0.03  # at 15% errors, over the chance of a random base
+_EXACT_SHARE = 0.8  # of the reads; if so many have just the expected flank, no vote could change it
 _SLACK = 6  # the insertions that a read may have in a flank
 _READ_ENDS = NO_BASE + 1
 
@@ -56,6 +57,9 @@ def read_flanks(
 
 def _consensus(tails: Bytes, expected: str, length: int) -> Flank:
     """One base at a time. Each read is aligned to the bases so far, so that its indels do not shift its vote."""
+    agreeing = np.count_nonzero((tails[:, : len(expected)] == BASE_NUMBERS[list(expected.encode())]).all(axis=1))
+    if len(expected) == length and "N" not in expected and agreeing >= max(SURE_VOTES, _EXACT_SHARE * len(tails)):
+        return Flank(expected, [agreeing] * length, len(tails))
     places = np.zeros(tails.shape)  # [read, j]: the chance that the flank so far gave the read's first j bases
     places[:, 0], has_ended = 1, tails == _READ_ENDS
     bases, voters = "", []
