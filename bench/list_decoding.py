@@ -3,14 +3,13 @@
     python -m bench.list_decoding [--quick] [--shared FOLDER] [--seeds N] [--plot FILE] [PART...]
 
 FOLDER holds paper.tex, traces/, tools/replay.py and peers/. The parts that need it are skipped without it. Times are
-CPU times on one thread.
+CPU times on one thread. The environment variable BBS may name that program, which is then timed on the same clusters.
 """
 
 import argparse
 import gzip
 import os
 import resource
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -121,10 +120,7 @@ class Bench:
     def consensus(self) -> None:
         with gzip.open(self.shared / "traces/nanopore-clusters.txt.gz", "rt") as file:
             lines = [line.split() for line in file][: 200 if self.quick else None]
-        strands, bbs = [line[0] for line in lines], self.folder / "bbs"
-        if shutil.which("rustc"):
-            command = ["rustc", "-O", "--edition", "2021", self.shared / "peers/bbs/main.rs", "-o", bbs]
-            subprocess.run(command, check=True, capture_output=True)
+        strands, bbs = [line[0] for line in lines], os.environ.get("BBS")
 
         def rows() -> Rows:
             consensus(lines[0][2:], [0] * len(lines[0][2:]), 110)
@@ -137,7 +133,7 @@ class Bench:
                     found = consensus(reads, labels, 110, exact=exact, threads=1)
                     seconds = time.process_time() - start
                     cells.append(f"{np.mean(np.array(found.to_strings()) != strands):.1%}")
-                speed = f"{_bbs_seconds(bbs, clusters) / seconds:.1f}x" if bbs.exists() else "needs rustc"
+                speed = f"{_bbs_seconds(bbs, clusters, self.folder) / seconds:.1f}x" if bbs else "needs BBS"
                 yield [size, *cells, f"{1e6 * seconds / len(clusters):.0f}", speed]
 
         header = ["Reads", "Wrong strands", "With exact=True", "Microseconds per cluster", "As fast as BBS"]
@@ -187,8 +183,8 @@ def _without_and_with(reads: Path, source: Path) -> tuple[Report, Report]:
     return without, _timed(reads, source)
 
 
-def _bbs_seconds(bbs: Path, clusters: list[list[str]]) -> float:
-    path = bbs.with_name("clusters.txt")
+def _bbs_seconds(bbs: str, clusters: list[list[str]], folder: Path) -> float:
+    path = folder / "clusters.txt"
     path.write_text("".join("====\n" + "\n".join(cluster) + "\n" for cluster in clusters))
     start = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
     subprocess.run([bbs, path, "110"], check=True, capture_output=True)
