@@ -57,7 +57,7 @@ def read_flanks(
 
 def _consensus(tails: Bytes, expected: str, length: int) -> Flank:
     """One base at a time. Each read is aligned to the bases so far, so that its indels do not shift its vote."""
-    agreeing = np.count_nonzero((tails[:, : len(expected)] == BASE_NUMBERS[list(expected.encode())]).all(axis=1))
+    agreeing = int((tails[:, : len(expected)] == BASE_NUMBERS[list(expected.encode())]).all(axis=1).sum())
     if len(expected) == length and "N" not in expected and agreeing >= max(SURE_VOTES, _EXACT_SHARE * len(tails)):
         return Flank(expected, [agreeing] * length, len(tails))
     places = np.zeros(tails.shape)  # [read, j]: the chance that the flank so far gave the read's first j bases
