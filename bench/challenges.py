@@ -1,12 +1,10 @@
 """Trials of the two dt4dds challenges (Gimpel, Stark, Heckel and Grass), which `decay` and `photolithography` run.
 
 Their simulator, fml-ethz/dt4dds-challenges, is under the GPL, so it is only run as a program. Name a build of it in
-DT4DDS_CHALLENGE, or leave its source in ../shared/peers/dt4dds-challenges for g++ to build. With `--strict` it seeds
-itself from the clock, so no two trials are alike.
+DT4DDS_CHALLENGE. With `--strict` it seeds itself from the clock, so no two trials are alike.
 """
 
 import os
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -16,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import fastdna
-from bench.trials import SHARED, random_file, try_decode
+from bench.trials import random_file, try_decode
 
 FILE_BYTES = 51_632
 """The size of the file on which the records were set."""
@@ -53,16 +51,5 @@ HEADER = ["Settings", "bit/nt, counting every strand", "Runs that decode"]
 @contextmanager
 def open_challenge(name: str) -> Iterator[Challenge | None]:
     with tempfile.TemporaryDirectory() as folder:
-        program = _find_or_build(Path(folder))
-        yield None if program is None else Challenge(name, program, Path(folder))
-
-
-def _find_or_build(folder: Path) -> Path | None:
-    if given := os.environ.get("DT4DDS_CHALLENGE"):
-        return Path(given).absolute()
-    source = SHARED / "peers" / "dt4dds-challenges" / "src"
-    if not source.is_dir() or not shutil.which("g++"):
-        return None
-    files = [source / "dt4dds-challenge.cpp", *sorted(source.glob("include/*.cpp"))]
-    subprocess.run(["g++", "-O2", "-std=c++20", *files, "-o", folder / "challenge"], check=True, capture_output=True)
-    return folder / "challenge"
+        program = os.environ.get("DT4DDS_CHALLENGE")
+        yield Challenge(name, Path(program).absolute(), Path(folder)) if program else None

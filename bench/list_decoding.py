@@ -2,7 +2,7 @@
 
     python -m bench.list_decoding [--quick] [--shared FOLDER] [--seeds N] [--plot FILE] [PART...]
 
-FOLDER holds paper.tex, traces/, tools/replay.py and peers/. The parts that need it are skipped without it. Times are
+FOLDER holds paper.tex, traces/ and tools/replay.py. The parts that need it are skipped without it. Times are
 CPU times on one thread. The environment variable BBS may name that program, which is then timed on the same clusters.
 """
 
@@ -67,9 +67,8 @@ class Bench:
         fastdna.encode(source, pool, parity=parity, force=True, **_OLIGOS[kind])
         if kind == "badread":
             options = ["--reference", pool, "--quantity", f"{coverage}x", "--length", "200,0", "--seed", str(seed)]
-            environment = {**os.environ, "PYTHONPATH": str(self.shared / "peers/badread")}
             command = [sys.executable, "-B", "-m", "badread", "simulate", *options]
-            reads.write_bytes(subprocess.run(command, env=environment, check=True, capture_output=True).stdout)
+            reads.write_bytes(subprocess.run(command, check=True, capture_output=True).stdout)
         else:
             files = [self.shared / "tools/replay.py", self.shared / f"traces/{kind}.tsv.gz", pool, reads]
             options = ["--coverage", str(coverage), "--seed", str(seed), "--truth", self.folder / "truth"]
@@ -80,8 +79,8 @@ class Bench:
         def rows() -> Rows:
             _timed(*self.sequenced("nanopore-raw", 4, 0, 3000))  # loads the kernels
             for kind, coverage in _RUNS:
-                if kind == "badread" and not (find_spec("edlib") and find_spec("scipy")):
-                    yield [kind, coverage, "needs `pip install edlib scipy`"]
+                if kind == "badread" and not find_spec("badread"):
+                    yield [kind, coverage, "needs the package of rrwick/Badread"]
                     continue
                 size = 10_000 if self.quick else 60_000
                 runs = [_without_and_with(*self.sequenced(kind, coverage, seed, size)) for seed in range(self.seeds)]
