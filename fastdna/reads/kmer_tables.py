@@ -14,7 +14,8 @@ from fastdna.kernels.sequences import Sequences
 
 Word = Any
 
-_FALSE_MATCH_RATE = 1e-3  # per read of another pool
+FALSE_MATCH_RATE = 1e-3
+"""Of a `StrandIndex`, per read of another pool."""
 _MAX_K = 31
 _COUNTED_K = 16
 _COUNT_BITS = 23
@@ -37,7 +38,7 @@ class StrandIndex:
     def choose_k(strands: int, length: int) -> int:
         """Short k-mers survive errors best, so k is the least at which unrelated reads seldom match."""
         pairs = 2 * length * max(1, strands) * length / 16  # a read's k-mers on both strands, times those in the table
-        return min(math.ceil(math.log(pairs / _FALSE_MATCH_RATE, 4)), _MAX_K)
+        return min(math.ceil(math.log(pairs / FALSE_MATCH_RATE, 4)), _MAX_K)
 
     @classmethod
     def nbytes(cls, strands: int, length: int) -> int:

@@ -83,6 +83,13 @@ def test_reads_without_a_manifest(other, hint, is_chosen):
     assert choice == (Choice([1]) if is_chosen else Choice(unidentified_reads=other.reads))
 
 
+@pytest.mark.parametrize("shown", [PRIMERS, (PRIMERS[0], "")])
+def test_a_trimmed_pool_is_not_restored_in_place_of_reads_that_have_the_primers(shown):
+    trimmed, others = PoolRow(1, 1000, has_all_primers=False), [UnidentifiedRow(50, shown)]
+    assert chosen(trimmed, unidentified=others, primer_hint=PRIMERS) == Choice(unidentified_reads=50)
+    assert chosen(trimmed, unidentified=others, primer_hint=OTHER_PRIMERS) == Choice([1])
+
+
 def test_a_library_competes_as_one():
     large, small = library(1, [100] * 21), library(2, [600] * 3)
     assert chosen(large, small).rivals == [1, 2]

@@ -52,20 +52,24 @@ def find_primer_groups(
         own, reads = reads.divide(partial(_fits, amplicon), resources.threads)
         if len(own) < MIN_POOL_READS:
             break
-        inserts = trim(probe_reads(next(own.batches()).reads), amplicon).sequences
-        letters = inserts.to_matrix(amplicon.length)
+        probe = probe_reads(next(own.batches()).reads)
+        letters = trim(probe, amplicon).sequences.to_matrix(amplicon.length)
         if np.max([(letters == base).mean(axis=0) for base in b"ACGT"], axis=0).mean() <= _MAX_AGREEMENT:
-            is_read_well = bool(
-                amplicon.left and amplicon.right and 2 * np.sum(inserts.lengths == amplicon.length) > len(inserts)
-            )
+            is_whole = (_primers_held(amplicon, probe) == 2) & (length_excess(probe, amplicon) == 0)
             count = sum(batch.read_count for batch in own.batches())
-            groups.append(PrimerGroup((amplicon.left, amplicon.right), count, is_read_well))
+            groups.append(PrimerGroup((amplicon.left, amplicon.right), count, bool(is_whole.mean() > 0.5)))
     return groups, len(groups) == _MAX_GROUPS
 
 
 def _fits(amplicon: Amplicon, reads: Sequences) -> Array:
-    has_primer = np.zeros(len(reads), bool)
+    return (_primers_held(amplicon, reads) > 0) & (length_excess(reads, amplicon) <= amplicon.length // 8)
+
+
+def _primers_held(amplicon: Amplicon, reads: Sequences) -> Array:
+    """How many of the two each read has. One is enough to cut an insert, and the other may be a false guess."""
+    held = np.zeros(len(reads), int)
     for primer in (amplicon.left[-PRIMER_LENGTH:], amplicon.right[:PRIMER_LENGTH]):
-        for strand in (primer, reverse_complement(primer)) if len(primer) >= TELLING else ():
-            has_primer |= least_distances(reads, strand) <= edit_limit(len(primer) - 4)
-    return has_primer & (length_excess(reads, amplicon) <= amplicon.length // 8)
+        if len(primer) >= TELLING:
+            edits = np.minimum(*(least_distances(reads, strand) for strand in (primer, reverse_complement(primer))))
+            held += edits <= edit_limit(len(primer) - 4)
+    return held

@@ -120,8 +120,8 @@ def choose(table: Table, request: DecodeRequest) -> Choice:
     if rivals:
         return Choice(rivals=[row.id or 0 for row in (leader, *rivals)])
     foreign = [row for row in unidentified if leader.id not in row.may_be_of]
-    reads, with_primers = sum(row.reads for row in foreign), sum(row.reads for row in foreign if any(row.primers))
-    if reads > leader.reads or 0 < _reads_with_primers(leader, request) < with_primers:
+    reads, with_primers = (sum(row.reads for row in rows) for rows in (foreign, _with_hinted_primers(foreign, request)))
+    if reads > leader.reads or with_primers > _reads_with_primers(leader, request):
         return Choice(unidentified_reads=reads)
     return _whole_row(leader, request)
 
@@ -131,11 +131,9 @@ def _narrowed(
 ) -> tuple[list[Row], list[Row], list[UnidentifiedRow]]:
     """The rows that fit, those that only may, and the unidentified ones. An option that fits no row is ignored."""
     doubtful, suspects = list[Row](), [row for row in unidentified if row.may_be_pool]
-    if hint := request.primer_hint:
+    if request.primer_hint:
         sure, doubtful = ([row for row in rows if _row_fit(row, request) is fit] for fit in (_Fit.YES, _Fit.MAYBE))
-        with_them = [
-            row for row in unidentified if any(row.primers) and _fit(row.primers, all(row.primers), hint) > _Fit.NO
-        ]
+        with_them = _with_hinted_primers(unidentified, request)
         if sure or with_them:
             rows, doubtful = (sure, doubtful) if sure else (doubtful, [])
             suspects = with_them + [row for row in suspects if not any(row.primers)]
@@ -145,6 +143,11 @@ def _narrowed(
             [row for row in doubtful if _may_hold(row, request)],
         )
     return rows, doubtful, suspects
+
+
+def _with_hinted_primers(rows: Sequence[UnidentifiedRow], request: DecodeRequest) -> list[UnidentifiedRow]:
+    hint = request.primer_hint
+    return [row for row in rows if hint and any(row.primers) and _fit(row.primers, all(row.primers), hint) > _Fit.NO]
 
 
 def _row_fit(row: Row, request: DecodeRequest) -> _Fit:

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 
+from fastdna.decoder.batches import DECODED, ReadOutcome
+from fastdna.decoder.identify.hypotheses import is_significant
 from fastdna.decoder.identify.types import NotIdentified
 from fastdna.decoder.identify.unidentified import find_primer_groups, suggests_a_pool
 from fastdna.decoder.pools.choice import Choice, LibraryRow, PoolRow, Row, Table, UnidentifiedRow
 from fastdna.decoder.pools.inventory import FoundLibrary, FoundPool, Inventory
 from fastdna.decoder.pools.library import read_names
-from fastdna.decoder.store.ledger import THIS_RUN
+from fastdna.decoder.store.ledger import EARLIER_RUN, THIS_RUN
 from fastdna.decoder.types import DecodeRequest
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.library_primers import PrimerPair
+from fastdna.reads.kmer_tables import FALSE_MATCH_RATE
 from fastdna.reads.primers.amplicon import has_primers
 
 
@@ -73,12 +76,21 @@ def _may_own(pool: FoundPool, primers: PrimerPair, rest: NotIdentified) -> bool:
     return may_have_more and has_primers((pool.amplicon.left, pool.amplicon.right), primers)
 
 
+def _is_of_earlier_runs(pool: FoundPool) -> bool:
+    """Whether all that this run has of a pool from `--work` is as many reads as chance would have given it."""
+    if not pool.reads(EARLIER_RUN) or pool.tally(THIS_RUN)[DECODED].any():
+        return False
+    by_outcome = pool.ledger.counts[:, THIS_RUN].sum(axis=0)
+    noisy = by_outcome.sum() - by_outcome[ReadOutcome.CLEAN : ReadOutcome.SEARCH].sum()
+    return not is_significant(pool.reads(THIS_RUN), FALSE_MATCH_RATE * noisy)
+
+
 def _pool_row(pool: FoundPool, name: str | None = None) -> PoolRow:
     manifest, primers = pool.manifest, (pool.amplicon.left, pool.amplicon.right)
     has_all = all(one or not length for one, length in zip(primers, pool.spec.stated_primer_lengths, strict=True))
     return PoolRow(
         manifest.pool_id,
-        pool.likely_reads(THIS_RUN),
+        0 if _is_of_earlier_runs(pool) else pool.likely_reads(THIS_RUN),
         primers,
         has_all,
         manifest.kind == "folder",
