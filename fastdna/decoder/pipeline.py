@@ -46,6 +46,8 @@ def decode(
 def find_pools(inventory: Inventory, request: DecodeRequest) -> None:
     """Identify, scan and attribute, until the reads that no pool owns give no further pool."""
     for scope in _unsearched_scopes(inventory):
+        if request.all_pools and scope is inventory.whole:
+            inventory.unconfine_earlier_pools()
         for pool in inventory.pools_in(scope):
             scan_for(pool, inventory)
         if not (found := look_quickly(scope, inventory, request)):

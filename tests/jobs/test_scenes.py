@@ -30,7 +30,7 @@ def outcome_of(portions, earlier=(), has_output=False, **options):
 F0 = slice(1, 2)
 
 
-@pytest.mark.parametrize("seed", [*range(24), 1368, 1662, 3350])
+@pytest.mark.parametrize("seed", [*range(24), 1368, 1662, 3350, 4587])
 def test_random_scenes(seed):
     [event] = run_scene(seed)
     assert event.startswith("exit status")

@@ -218,6 +218,11 @@ class Inventory:
         pool.recovery.clusters = found.clusters or pool.recovery.clusters
         return pool
 
+    def unconfine_earlier_pools(self) -> None:
+        """Look for their reads anywhere. One without its primers is enough to make a pool a part of this run."""
+        for pool in self.pools.values():
+            pool.is_confined &= pool.reads(THIS_RUN) > 0
+
     def pools_in(self, scope: Scope) -> list[FoundPool]:
         """Those whose reads are looked for there."""
         return [pool for pool in self.pools.values() if not pool.is_confined or pool.scope is scope]

@@ -93,8 +93,7 @@ def load_checkpoints(work: Location, sources: Sequence[ReadSource], executor: Ex
         (one for one in work.iterdir() if re.fullmatch(_FOLDER_PREFIX + "[0-9a-f]{32}", one.name)), key=str
     )
     found = executor.map(_load, folders, 4 * _CHUNK_BYTES)
-    # An input that was once cut short may since have been read whole, so the whole ones come first.
-    for checkpoint in sorted(found, key=lambda one: isinstance(one, Checkpoint) and one.scan.is_cut_short):
+    for checkpoint in sorted(found, key=_precedence):
         if isinstance(checkpoint, str):
             plan.warnings.append(f"some work in {work} is not used: {checkpoint}")
         elif checkpoint is None or (key := json.dumps(checkpoint.identity)) in loaded:
@@ -111,6 +110,11 @@ def load_checkpoints(work: Location, sources: Sequence[ReadSource], executor: Ex
             loaded.update([key] if checkpoint.identity else [])
     plan.remaining = [shard for shard, one in zip(shards, identities, strict=True) if json.dumps(one) not in loaded]
     return plan
+
+
+def _precedence(found: Checkpoint | str | None) -> tuple[bool, str]:
+    """An input that was once cut short may since have been read whole, so the whole ones come first, by name."""
+    return (found.scan.is_cut_short, json.dumps(found.identity)) if isinstance(found, Checkpoint) else (False, "")
 
 
 def scan_to_checkpoints(
