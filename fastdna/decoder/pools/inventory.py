@@ -219,7 +219,7 @@ class Inventory:
         return pool
 
     def unconfine_earlier_pools(self) -> None:
-        """Look for their reads anywhere. One without its primers is enough to make a pool a part of this run."""
+        """Search all reads for the entries that only earlier runs have shown, since a read may lack its primers."""
         for pool in self.pools.values():
             pool.is_confined &= pool.reads(THIS_RUN) > 0
 

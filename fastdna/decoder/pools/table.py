@@ -77,7 +77,7 @@ def _may_own(pool: FoundPool, primers: PrimerPair, rest: NotIdentified) -> bool:
 
 
 def _is_of_earlier_runs(pool: FoundPool) -> bool:
-    """Whether all that this run has of a pool from `--work` is as many reads as chance would have given it."""
+    """Whether a pool is known from `--work`, and this run's reads match its strands only as often as by chance."""
     if not pool.reads(EARLIER_RUN) or pool.tally(THIS_RUN)[DECODED].any():
         return False
     by_outcome = pool.ledger.counts[:, THIS_RUN].sum(axis=0)
