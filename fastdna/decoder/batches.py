@@ -35,6 +35,11 @@ DECODED = np.array([outcome.is_decoded for outcome in ReadOutcome])
 """Selects, from a tally, the reads that gave a strand."""
 
 
+def tally_of(outcomes: Array, multiplicity: Array) -> Array:
+    """Reads by outcome."""
+    return np.bincount(outcomes, multiplicity, len(ReadOutcome)).astype(np.int64)
+
+
 @dataclass(frozen=True)
 class ReadBatch:
     """A row for each single read or merged pair."""
@@ -76,8 +81,7 @@ class ReadBatch:
         return ReadBatch.concatenate([self])
 
     def tally(self) -> Array:
-        """Reads by outcome."""
-        return np.bincount(self.outcomes, self.multiplicity, len(ReadOutcome)).astype(np.int64)
+        return tally_of(self.outcomes, self.multiplicity)
 
     def merged(self) -> "ReadBatch":
         return self

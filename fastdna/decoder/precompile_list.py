@@ -52,6 +52,7 @@ USUAL_KERNELS = (
     "reads.kmer_tables._add_tiles",
     "pool.reed_solomon.code._add_chunks",
     "reads.kmer_tables._find_any",
+    "decoder.store.ledger._assign",
 )
 """For noisy reads of the default code, about in the order of first use. One that is left out is compiled later."""
 

@@ -85,14 +85,8 @@ def detect(stream: Stream, name: str, column: str | None = None) -> DetectedForm
     for pattern, what in _UNREAD_FORMATS.items():
         if re.match(pattern, head):
             raise NoReadsError(f"{name}: this is {what}")
-    lines = _lines(head)
-    for line in lines[:MAX_TITLE_LINES]:
-        if _SAM.match(head, line.start):
-            return _with_column(DetectedFormat("sam", line.start, _FASTQ_FIELDS, 1), name, column)
-        if line.text[0] in "@>" or _DNA_RUN.search(line.text):  # no title, so the records have begun
-            break
     try:
-        return _detect_text(lines, name, column)
+        return _detect_text(head, name, column)
     except InputError:
         if stream.damage:  # too little came through to tell
             raise stream.damage from None
@@ -142,7 +136,6 @@ def _with_column(detected: DetectedFormat, name: str, column: str | None) -> Det
     return DetectedFormat(detected.format, detected.start, columns, wanted, holds_dna=detected.holds_dna)
 
 
-@lru_cache(maxsize=2)  # every shard of a file starts by looking at the same head
 def _lines(head: bytes) -> list[_Line]:
     """The first lines that are not blank."""
     lines: list[_Line] = []
@@ -160,7 +153,14 @@ def _lines(head: bytes) -> list[_Line]:
     return lines
 
 
-def _detect_text(every_line: list[_Line], name: str, column: str | None) -> DetectedFormat:
+@lru_cache(maxsize=2)  # every shard of a file starts by looking at the same head
+def _detect_text(head: bytes, name: str, column: str | None) -> DetectedFormat:
+    every_line = _lines(head)
+    for line in every_line[:MAX_TITLE_LINES]:
+        if _SAM.match(head, line.start):
+            return _with_column(DetectedFormat("sam", line.start, _FASTQ_FIELDS, 1), name, column)
+        if line.text[0] in "@>" or _DNA_RUN.search(line.text):  # no title, so the records have begun
+            break
     lines = [line for line in every_line if not line.is_comment]
     if lines and re.search("[\0-\x08]", lines[0].text) and lines[0].text[0] not in ">@":
         raise NoReadsError(f"{name}: this is binary data of no known format")

@@ -92,6 +92,7 @@ def in_chunks(monkeypatch, files, size, log=None, threads=1):
     monkeypatch.setattr(chunks, "MIN_FILE_BYTES", 0)
     monkeypatch.setattr(scanner, "FILE_CHUNK_BYTES", size)
     monkeypatch.setattr(scanner, "_SPARE_BYTES", 2 * size)
+    monkeypatch.setattr(scanner, "_SPARE_FILE_BYTES", 0)
     return read_chunks(files, log or ReadingLog(), ScratchStore.in_memory(), threads, size)
 
 

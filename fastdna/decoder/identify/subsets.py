@@ -40,7 +40,7 @@ _MAX_LAYERS = 4  # such as primer dimers, then a spike-in, then another amplicon
 _MIN_FURTHER_LIBRARY_READS = 1000  # among the reads that other pools left; every run leaves a few
 _PAIR_SAMPLE_BASES = 1_000_000  # enough to show the commonest pairs of the largest library
 _WORD, _MIN_WORDS = 14, 8  # a stretch of a primer that chance hardly puts in a sample, and that errors often spare
-_WHOLE_TUBE_SHARE, _GLANCED_READS = 0.01, 1500  # a catalogue with this share of the first reads is no trace after PCR
+_WHOLE_TUBE_SHARE, _GLANCED_READS = 0.01, 800  # a catalogue with this share of the first reads is no trace after PCR
 _MIN_PAIRS, _PAIRS_TRIED = 3, 2  # with fewer pairs in the reads, inference from all of them would have seen each
 _MERGED_PAIRS, _USUAL_MERGED_SHARE = 100, 0.85  # mates that overlap well merge more often than this
 

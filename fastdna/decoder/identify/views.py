@@ -19,7 +19,8 @@ from fastdna.reads.primers.amplicon import Amplicon, Inserts
 from fastdna.reads.primers.infer import infer_amplicons, infer_degenerate_amplicons
 from fastdna.reads.primers.trim import trim
 
-_FEW_READS, _FEW_BASES = 256, 1 << 17  # enough to show the primers of an ordinary run, and to judge lengths
+_FEW_READS, _FEW_BASES = 128, 1 << 17  # enough to show the primers of an ordinary run
+_MEASURED_READS, _MEASURED_BASES = 512, 1 << 18  # enough to judge lengths
 _LIKELY_AMPLICONS = 8  # the others are variants of these
 _NOISY_SHARE_WITHIN_ONE = 0.6  # as with three or more indels per insert, which leave at most 1 in 20 free of them
 _MIN_NOISY_READS = 40  # fewer cannot make the clusters of a manifest and a block
@@ -56,7 +57,7 @@ def _has_many_indels(sample: Sample) -> bool:
     """Whether the inserts are of one length, but so spread about it that hardly any can be an exact codeword."""
     if not sample.amplicons:
         return False
-    amplicon, reads = sample.amplicons[0], even_sample(sample.reads, 2 * _FEW_READS, 2 * _FEW_BASES)
+    amplicon, reads = sample.amplicons[0], even_sample(sample.reads, _MEASURED_READS, _MEASURED_BASES)
     excess = abs(trim(reads, amplicon).sequences.lengths - amplicon.length)
     near, within_one = (int((excess <= reach).sum()) for reach in (amplicon.length // 10, 1))
     return 2 * near > len(reads) and within_one < _NOISY_SHARE_WITHIN_ONE * near

@@ -18,7 +18,7 @@ from fastdna.decoder.identify.types import MIN_POOL_READS
 from fastdna.decoder.pools.inventory import FoundPool, Inventory
 from fastdna.decoder.store.ledger import EARLIER_RUN, THIS_RUN
 from fastdna.decoder.store.pool_strands import LIKELY_TRIES, PoolStrands
-from fastdna.decoder.store.reads import StoredReads
+from fastdna.decoder.store.reads import SelectedRows, StoredReads
 from fastdna.decoder.types import DecodeRequest, PoolSpec
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
@@ -38,6 +38,7 @@ _MAX_LENGTH_EXCESS = 4  # a clean run has hardly a read with more indels
 _EXPECTED_MATCHES = 1600  # in the sample, which gives the pool's share of the reads to about 2.5%
 _COMPARED_TILES = 4  # a read with a few errors has one of its first tiles intact
 _MAX_SAMPLED_READS = 100_000  # more would cost as much as indexing every strand
+_READS_PER_STRAND = 6  # so many can be looked up on two threads while one strand is rebuilt and indexed
 _MIN_OWN_SHARE = 0.9  # allows for that error, and for the few reads in which no k-mer is intact
 
 
@@ -143,16 +144,21 @@ def _sample_matches(
     Given the `amplicon`, the reads are known to have few errors, and only their starts are compared.
     """
     partition, total = strands.seen_partitions[0], strands.manifest.strands
-    # A strand costs about as much to index as a read to look up, so the two are kept equal where the reads allow.
-    count = math.ceil(max((wanted * total) ** 0.5, wanted * total / max(min(len(reads), _MAX_SAMPLED_READS), 1)))
+    # wanted = strands x reads / total, and the cost is least where both sides take the same time.
+    available = max(min(len(reads), _MAX_SAMPLED_READS), 1)
+    count = math.ceil(max((wanted * total / _READS_PER_STRAND) ** 0.5, wanted * total / available))
     indexed_share = len(strands.partitions.addresses(partition)[:count]) / total
     index = _index(strands, [partition], round(indexed_share * _likely_insert_count(strands)), count)
     stride = max(1, int(len(reads) / min(wanted / indexed_share, _MAX_SAMPLED_READS)))
-    samples = (batch.reads[::stride] for batch in reads.batches())
-    if amplicon is not None:
-        compared = max(len(amplicon.left), len(amplicon.right)) + (_COMPARED_TILES + 1) * index.k
-        samples = (Sequences(one.data, one.starts, np.minimum(one.lengths, compared)) for one in samples)
-    matches = np.concatenate([np.empty(0, bool), *map_in_order(index.matches, samples, threads)])
+
+    def matches_in(part: SelectedRows) -> Array:
+        sample = part.segment.read().reads.without_qualities()[part.rows()[::stride]]
+        if amplicon is not None:
+            compared = max(len(amplicon.left), len(amplicon.right)) + (_COMPARED_TILES + 1) * index.k
+            sample = replace(sample, lengths=np.minimum(sample.lengths, compared))
+        return index.matches(sample)
+
+    matches = np.concatenate([np.empty(0, bool), *map_in_order(matches_in, reads.parts, threads)])
     return int(np.count_nonzero(matches)), indexed_share * len(matches)
 
 

@@ -23,8 +23,8 @@ from fastdna.runtime.scratch import ScratchStore
 
 _BATCHES_PER_THREAD = 6  # the memory of two in flight, and of the candidates of one
 _WAITING_BYTES = 24 << 20  # in each part, the strands and reads that have yet to fill a segment
-_MIN_PART_BYTES, _MAX_PART_BYTES = 8 << 20, 128 << 20
-_PARTS_AHEAD = 4  # what is left to scan must make at least so many parts of the same size
+_MIN_PART_BYTES, _MAX_PART_BYTES = 16 << 20, 144 << 20
+_PARTS_AHEAD = 3  # what is left to scan must make at least so many parts of the same size
 
 
 @dataclass(frozen=True)
@@ -134,9 +134,10 @@ def _parts(sources: Sequence[ReadSource]) -> list[list[ReadSource]]:
     """
     parts: list[list[ReadSource]] = []
     shards = [shard for source in sources for shard in shards_of(source)]
-    filled, left = _MAX_PART_BYTES + 1, sum(map(_size, shards))
+    filled, left = 0, sum(map(_size, shards))
     for shard in shards:
-        if filled >= _MIN_PART_BYTES and filled + _size(shard) > min((filled + left) // _PARTS_AHEAD, _MAX_PART_BYTES):
+        is_full = filled + _size(shard) > min((filled + left) // _PARTS_AHEAD, _MAX_PART_BYTES)
+        if not parts or (is_full and min(filled, left) >= _MIN_PART_BYTES):
             parts.append([])
             filled = 0
         parts[-1].append(shard)

@@ -19,7 +19,7 @@ from fastdna.kernels.threads import SharedWork
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.scratch import ScratchStore
 
-_READS_PER_STEP = 1 << 15  # after so many reads of text, strands are stored and progress is shown
+_READS_PER_STEP = 1 << 17  # after so many reads of text, strands are stored and progress is shown
 _NOISY_SHARE = 1 / 8
 """Fewer unsettled reads are little work, and a helper would only take a CPU from a thread that decompresses."""
 

@@ -29,6 +29,8 @@ from fastdna.reads.splicing import room_for_fragments, splice, splice_mates
 FILE_CHUNK_BYTES = 1 << 18
 """What the kernel reads of a file at a time. It stays in the CPU's second-level cache."""
 _SPARE_BYTES = 3 << 20  # the results that may gather, beyond the most that the next chunk could give
+_SPARE_FILE_BYTES = 4 << 20
+"""Further room for the unsettled reads of a plain file. Elsewhere a longer thorough pass would stall decompression."""
 
 
 class QuickScanner:
@@ -90,8 +92,8 @@ class QuickScanner:
     def _scan_text(self, text: UnparsedText) -> None:
         if text.format not in self._parsing:
             self._parsing[text.format] = _text_buffers(text)
-        chunk_bytes = FILE_CHUNK_BYTES if isinstance(text.source, int) else text.stop
-        [unsettled] = self._room_for_unsettled(1, chunk_bytes, has_qualities=text.fields > QUALITY)
+        chunk_bytes, more = (FILE_CHUNK_BYTES, _SPARE_FILE_BYTES) if isinstance(text.source, int) else (text.stop, 0)
+        [unsettled] = self._room_for_unsettled(1, chunk_bytes, text.fields > QUALITY, more)
         records = self._room_for_records(self._max_inserts(chunk_bytes))
         arguments = self._parsing[text.format], unsettled, records, *self._for_groups
         if isinstance(text.source, int):
@@ -139,13 +141,16 @@ class QuickScanner:
             self._decoded.records.append(self._records[: self._stored].copy())
             self._stored = 0
 
-    def _room_for_unsettled(self, files: int, chunk_bytes: int, has_qualities: bool) -> tuple[UnsettledReads, ...]:
+    def _room_for_unsettled(
+        self, files: int, chunk_bytes: int, has_qualities: bool, more: int = 0
+    ) -> tuple[UnsettledReads, ...]:
         """Room for every read of a chunk."""
         fits = len(self._unsettled) == files and has_qualities == self._has_qualities
         if not (fits and all(has_room(one, chunk_bytes) for one in self._unsettled)):
             self._close_unsettled()
         if len(self._unsettled) != files or not has_room(self._unsettled[0], chunk_bytes):
-            self._unsettled = tuple(UnsettledReads.with_room(chunk_bytes + _SPARE_BYTES) for _ in range(files))
+            room = chunk_bytes + _SPARE_BYTES + more
+            self._unsettled = tuple(UnsettledReads.with_room(room) for _ in range(files))
         self._has_qualities = has_qualities
         return self._unsettled
 

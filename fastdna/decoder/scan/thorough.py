@@ -44,12 +44,13 @@ def _with_concatemers(batch: ReadBatch, undecoded: Array, pool: PoolSpec) -> Rea
     So a long read is kept even if it gave a strand. It has been counted, and now stands for no read.
     """
     amplicon = pool.amplicon
-    is_counted = (batch.reads.lengths >= 2 * amplicon.length) & (not amplicon.left + amplicon.right)
+    if amplicon.left or amplicon.right:
+        return batch[undecoded]
+    is_counted = batch.reads.lengths >= 2 * amplicon.length
     is_counted[undecoded] = False
     if not is_counted.any():
         return batch[undecoded]
-    kept = ReadBatch.of(batch.reads[is_counted], multiplicity=0)
-    return ReadBatch.concatenate([batch[undecoded], kept])
+    return ReadBatch.concatenate([batch[undecoded], ReadBatch.of(batch.reads[is_counted], multiplicity=0)])
 
 
 def decode_batch(batch: ReadBatch, scanners: Scanners, timings: Timings) -> tuple[DecodedReads, Bytes]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fastdna.decoder.batches import Batch, ReadPairBatch
+from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 
 
 class ThoroughQueue:
@@ -14,7 +14,7 @@ class ThoroughQueue:
     def add(self, batch: Batch) -> None:
         """Takes a packed batch. A large one is divided, since a thorough try holds many candidates for each read."""
         rows = len(batch.first if isinstance(batch, ReadPairBatch) else batch)
-        step = 1 + rows // max(round(_working_bytes(batch) / self._group_bytes), 1)
+        step = 1 + rows // max(round(_letter_bytes(batch) / self._group_bytes), 1)
         for start in range(0, rows, step):
             self._add(batch[start : start + step])  # each part shares the whole buffer, and so counts as a full group
 
@@ -33,7 +33,7 @@ class ThoroughQueue:
 
     def _is_full(self, group: list[Batch]) -> bool:
         """Joining batches copies them, so one that is nearly large enough goes alone."""
-        return 3 * sum(map(_working_bytes, group)) >= 2 * self._group_bytes
+        return 3 * sum(map(_merged_bytes, group)) >= 2 * self._group_bytes
 
 
 def _form(batch: Batch) -> tuple[type, bool]:
@@ -41,6 +41,11 @@ def _form(batch: Batch) -> tuple[type, bool]:
     return type(batch), reads.quality_starts is None
 
 
-def _working_bytes(batch: Batch) -> int:
-    """Candidates are cut from the merged reads, and a pair gives one of those."""
+def _merged_bytes(batch: Batch) -> int:
+    """A pair gives one merged read."""
     return batch.nbytes // 2 if isinstance(batch, ReadPairBatch) else batch.nbytes
+
+
+def _letter_bytes(batch: Batch) -> int:
+    """Candidates are cut without qualities, except that pairs need those to be merged."""
+    return _merged_bytes(batch) // (2 if _form(batch) == (ReadBatch, False) else 1)

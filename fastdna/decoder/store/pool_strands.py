@@ -16,6 +16,7 @@ from fastdna.runtime.scratch import Blob
 
 LIKELY_TRIES = 6
 """Under the default design rules over half of all tries pass, so these hold the true insert of 99% of strands."""
+_NEGLIGIBLE_SHARE = 0.02  # of a sample: less than its own error, and not worth encoding a block again for
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ class PoolStrands:
         addresses, code = self.partitions.addresses(partition)[:count], self.manifest.layout.code
         is_unread = np.ones(len(addresses), bool)
         is_unread[read - addresses.start] = False
+        if count is not None and np.count_nonzero(is_unread) < _NEGLIGIBLE_SHARE * len(addresses):
+            return
         for block, rows in self.block_rows(partition):
             if block in self.verified and len(unread := np.flatnonzero(is_unread[rows])):
                 payloads, own = self.verified_payloads(block)[unread], addresses.start + rows.start + unread

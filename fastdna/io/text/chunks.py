@@ -102,7 +102,7 @@ class _Chunks:
     def restart(self, start: int, stop: int) -> None:
         """Go on with this range of the file."""
         self._stream.confine(start, stop)
-        self._cut_off = b""
+        self._cut_off, self.has_ended = b"", start == stop
 
     def after(self, rest: Bytes) -> tuple[Bytes, int]:
         """The next buffer, and where its input stops."""
@@ -153,6 +153,8 @@ def read_records(
         is_outgrown = len(rest) == stop  # by one record, which is left to the buffers: they double until it fits
         if is_offered and unparsed is Unparsed.FILES and not is_outgrown and (unread := chunks.unread_file(rest)):
             records_read += yield from _offer_file(chunks, UnparsedText(*unread, *form))
+            if chunks.has_ended:
+                return
             rest = rest[:0]
         data, stop = chunks.after(rest)
         at, problem = 0, FULL

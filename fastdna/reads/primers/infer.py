@@ -124,8 +124,8 @@ def _guess(sample: Sequences, hint: tuple[str, str] | None) -> list[_Guess]:
 
     guesses.append(_Guess("", "", lengths.peaks, lengths.neighbours, ("", ""), 0, lengths.sharp))
     rows = np.arange(spectrum.reads)  # for flanks too short to hold a k-mer, at the very ends of the reads
-    left, rows = spectrum.conserved(rows, np.zeros(len(spectrum.lengths), np.int64), 1)
-    right, rows = spectrum.conserved(rows, spectrum.lengths - 1, -1)
+    left, rows = spectrum.conserved(rows, np.zeros(len(spectrum.lengths), np.int64), 1, limit=K)
+    right, rows = spectrum.conserved(rows, spectrum.lengths - 1, -1, limit=K if len(left) < K else 0)
     bare = lengths.peaks[0]
     short = [(left, right[::-1])] if max(len(left), len(right)) < K else []
     if hint and len(primers) == sum(map(bool, hint)) and min(map(len, primers), default=K) < K:

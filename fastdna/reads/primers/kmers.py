@@ -107,13 +107,15 @@ class KmerSpectrum:
         closings[rows[later]] = places[later]
         return closings
 
-    def conserved(self, rows: Array, places: Array, direction: int) -> tuple[str, Array]:
-        """The bases that the rows share from `places` onward, in the order met.
+    def conserved(
+        self, rows: Array, places: Array, direction: int, limit: int = _MAX_FLANK_LENGTH
+    ) -> tuple[str, Array]:
+        """The bases that the rows share from `places` onward, in the order met, until there are `limit` of them.
 
         At a fork, such as between two orientations, it follows the commoner branch. It also returns the rows on it.
         """
         text, branch = "", rows
-        while len(text) < _MAX_FLANK_LENGTH:
+        while len(text.rstrip("N")) < limit and len(text) < _MAX_FLANK_LENGTH:
             column = self._column(rows, places + direction * len(text))
             votes = np.bincount(column, self.weights[rows], NO_BASE + 1)
             base, voters = int(votes[:NO_BASE].argmax()), votes[:NO_BASE].sum()

@@ -84,7 +84,7 @@ def max_unoriented_length(amplicon: Amplicon) -> int:
 def _cut_out(reads: Sequences, amplicon: Amplicon, every_cut: bool) -> tuple[Inserts, Array]:
     reads.check()
     flanks = compile_flanks(amplicon.left, amplicon.right, amplicon.length)
-    room = len(reads) + int(reads.lengths.sum()) // -(-amplicon.length // 2)
+    room = int(np.maximum(reads.lengths // (flanks.length - flanks.slack), 1).sum())  # no place is shorter
     cuts = np.empty((4, room * (_MAX_CUTS if every_cut else 1)), np.int64)
     scores = np.empty((int(reads.lengths.max(initial=0)) + 1, 4), np.int32)
     count, total = _find_cuts(reads.data, reads.starts, reads.lengths, flanks, every_cut, scores, cuts)
