@@ -24,6 +24,7 @@ Pieces = Generator[bytes | Piece, None, None]
 
 _MAX_LAYERS = 3  # a download is sometimes compressed a second time
 _AHEAD_FROM = 1 << 20  # reading a file's start is not worth a thread
+_PIECES_AHEAD = 4  # with fewer, a CPU is idle whenever the scan turns to other work
 _PAUSE_SECONDS = 0.25
 _MIN_LIVE_HEAD = 1024  # bytes from which to detect a format
 _MARKS = (
@@ -203,7 +204,7 @@ def _overlapped(pieces: Pieces, ahead_bytes: int, may_block: bool) -> Pieces:
     for piece in pieces:
         yield piece
         if (delivered := delivered + _size(piece)) >= _AHEAD_FROM:
-            depth = 2 if isinstance(piece, Piece) else 1 + ahead_bytes // PIECE_BYTES
+            depth = _PIECES_AHEAD if isinstance(piece, Piece) else 1 + ahead_bytes // PIECE_BYTES
             with closing(Prefetcher(pieces, depth, may_block)) as rest:
                 yield from rest
             return
