@@ -113,7 +113,6 @@ def copy_likeliest(
     """The quick pass. `found` gets a column for each insert: its read, its start in `target`, and its length."""
     count = at = ZERO
     for row in range(len(starts)):
-        _fetch_ahead(data, starts, lengths, row)
         start, size = starts[row], lengths[row]
         orientation = between_exact_ends(data, start, size, flanks)
         if orientation >= 0:
