@@ -115,9 +115,10 @@ def _as_sequenced(reads: Sequences, reversed_by_trimming: Array, members: Member
 
 
 def _order(reads: Sequences, members: Members, length: int) -> Array:
-    """Single reads in order of about how many errors they have, and larger clusters in a fixed random order.
+    """Clusters in a fixed random order, except that the noisier half of single reads come last, the worst at the end.
 
-    A cluster whose reads agree well and that is still open is most often of another pool, so it is no better a bet.
+    A good read or cluster that is still open is most often of another pool. If those came first, they could use up
+    the round's patience.
     """
     if members.sizes.min() > 1:
         return shuffled(np.arange(len(members.sizes)))
@@ -128,4 +129,5 @@ def _order(reads: Sequences, members: Members, length: int) -> Array:
         for part in slices(len(first), 1 << 12):
             packed_qualities = qualities[part].packed()
             errors[part] += np.add.reduceat(_ERROR_CHANCES[packed_qualities.data], packed_qualities.starts)
-    return np.argsort(errors, kind="stable")
+    better, worse = np.array_split(np.argsort(errors, kind="stable"), 2)
+    return np.concatenate([shuffled(better), worse])
