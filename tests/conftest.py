@@ -93,3 +93,25 @@ def bucket(s3_server, monkeypatch):
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(filesystems, "RETRY_PAUSES", (0, 0))
     return s3_server.new_bucket()
+
+
+@pytest.fixture(scope="session")
+def gcs_server():
+    from tests.gcs_server import GcsServer
+
+    server = GcsServer()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def gcs_bucket(gcs_server, monkeypatch):
+    """The same on Google Cloud Storage. A look-up of the machine's own credentials would go to that server too."""
+    from fastdna.io.remote import filesystems
+
+    for name in list(os.environ):
+        if name.startswith(("GOOGLE_", "CLOUD_STORAGE_")) or name.lower().endswith("_proxy"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("GCE_METADATA_ROOT", gcs_server.address)
+    monkeypatch.setattr(filesystems, "RETRY_PAUSES", (0, 0))
+    return gcs_server.new_bucket()

@@ -6,12 +6,13 @@ import threading
 from dataclasses import dataclass, field
 
 ACCESS_KEY, SECRET_KEY, REGION = "dummy-access-key", "dummy/secret+key", "us-east-1"
+OTHER_REGION = "eu-west-1"
 _DENIED = b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>"
 
 
 @dataclass
 class Fault:
-    """After `skip` matching requests, the next `count` are denied, or are dropped halfway through the response."""
+    """After `skip` matching requests, the next `count` are denied, redirected, or dropped halfway through."""
 
     kind: str
     method: str
@@ -66,6 +67,9 @@ class S3Server:
         method, url = request["REQUEST_METHOD"], f"{request['PATH_INFO']}?{request['QUERY_STRING']}"
         self.requests.append((method, url, request.get("HTTP_RANGE", "")))
         kind = self._fault_for(method, url)
+        if kind == "redirect" and f"/{OTHER_REGION}/" not in request["HTTP_AUTHORIZATION"]:
+            start_response("301 Moved Permanently", [("Content-Length", "0"), ("x-amz-bucket-region", OTHER_REGION)])
+            return
         if kind == "deny":
             request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
             start_response("403 Forbidden", [("Content-Length", str(len(_DENIED)))])
@@ -98,6 +102,9 @@ class Bucket:
 
     def __getitem__(self, key):
         return self._store.get_object(self.name, key).value
+
+    def archive(self, key, content):
+        self._store.put_object(self.name, key, content, storage="GLACIER")
 
     def names(self):
         return sorted(self._store.get_bucket(self.name).keys)

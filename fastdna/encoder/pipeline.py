@@ -16,7 +16,10 @@ from fastdna.encoder.primers import design_pairs, lookalike_warnings, with_prime
 from fastdna.encoder.staging import StagedInput, compress_if_smaller, content_of, digest, needs_spooling, pack, spool
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, is_stream
+from fastdna.io.columnar.packed import BASES_PER_BYTE
 from fastdna.io.columnar.xlsx_writer import check_row_count
+from fastdna.io.compression import CODECS
+from fastdna.io.output_checks import check_output_size
 from fastdna.io.remote.storage import is_folder, lies_within, locate
 from fastdna.io.remote.urls import shown
 from fastdna.pool.seal import MAX_TRY_BITS
@@ -83,6 +86,20 @@ def settle_given_primers(settings: Settings, tube: Tube, job: JobContext) -> Set
     pair = settings.rules.left, settings.rules.right
     _warn([*primer_risks(*pair, tube.primers), *lookalike_warnings([pair], tube)], job)
     return with_primers(settings, pair, tube.primers)
+
+
+def check_pool_size(prepared: Prepared, destination: Destination) -> None:
+    """By the letters alone, since names may be compressed to almost nothing."""
+    stored, options = prepared.stored, destination.options
+    sizes = [entry.staged.size for entry in stored.entries] if isinstance(stored, Library) else [stored.size]
+    letters = sum(plan_layout(prepared.settings, size).addresses for size in sizes) * prepared.settings.rules.length
+    is_compact = options.packed or options.compression or options.format == "xlsx" or _is_compressed(destination.path)
+    remedy = "--parts writes a folder of smaller files"
+    check_output_size(destination.path, letters // (BASES_PER_BYTE if is_compact else 1), remedy)
+
+
+def _is_compressed(path: PathLike) -> bool:
+    return locate(path).suffix.lower() in (".zip", *(codec.suffix for codec in CODECS))
 
 
 def write_pools(prepared: Prepared, destination: Destination, executor: Executor, job: JobContext) -> None:

@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from fastdna.errors import FastDNAError, UsageError
+from fastdna.io.remote.filesystems import BUCKET_SCHEMES
+from fastdna.io.remote.object_writer import check_object_size
 from fastdna.io.remote.storage import PathLike, Url, is_folder, lies_within, real_name, resolve_url
 from fastdna.io.remote.urls import is_url, shown
 from fastdna.io.standard_streams import status_of
@@ -47,6 +49,12 @@ def check_output(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -
             raise already_exists(path)
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise FastDNAError(f"cannot write {path}: the folder {target.parent} is not writable")
+
+
+def check_output_size(path: PathLike, size: int, remedy: str) -> None:
+    """Refuse a file of at least `size` bytes if its store could not take it."""
+    if isinstance(place := resolve_url(path), Url):
+        check_object_size(place.parts, size, remedy)
 
 
 def refuse_folder(path: PathLike) -> None:
@@ -99,7 +107,7 @@ def _check_url_output(url: Url, force: bool, inputs: Iterable[PathLike]) -> None
 
 def _lacks_bucket(url: Url) -> bool:
     try:
-        return url.parts.scheme in ("s3", "gs", "gcs") and not Url(url.parts._replace(key="")).exists()
+        return url.parts.scheme in BUCKET_SCHEMES and not Url(url.parts._replace(key="")).exists()
     except PermissionError:  # credentials are often limited to one prefix
         return False
 

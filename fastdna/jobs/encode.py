@@ -9,11 +9,11 @@ from fastdna.design import defaults
 from fastdna.design.layout import Settings, plan_layout
 from fastdna.design.read_length import read_lengths_needed
 from fastdna.design.settings import Pair, asks_for_design, library_primers, pool_settings
-from fastdna.encoder.pipeline import Destination, EncodeRequest, prepare, write_pools
+from fastdna.encoder.pipeline import Destination, EncodeRequest, check_pool_size, prepare, write_pools
 from fastdna.errors import FastDNAError, NotEnoughReadsError, UsageError
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.remote.storage import extended, locate
-from fastdna.io.remote.urls import shown
+from fastdna.io.remote.urls import is_url, shown
 from fastdna.jobs.arguments import path_list, takes_paths
 from fastdna.poolfile.primer_sheet import sheet_format, write_primer_sheet
 from fastdna.poolfile.tube import Tube
@@ -127,6 +127,8 @@ def encode(
             prepared = prepare(request, Tube.read(beside, executor.resources.threads), executor, job)
             job.report["read_length"] = read_lengths_needed(prepared.settings.rules)
             destination = Destination(pool, options, force)
+            if is_url(pool) and not parts:
+                check_pool_size(prepared, destination)
             if verify or parts or scheduler is not None:
                 unpublished = publishing.enter_context(executor.staged_output(pool, force, folder=parts))
                 destination = Destination(unpublished, options, True, parts)

@@ -40,9 +40,11 @@ def cgroup_quotas(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("
                 continue
             files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
             own = Path(group.lstrip("/"))
+            # CentOS 7 lists the controllers in another order than its folder's name, and links "cpu" to that folder.
+            mount = root / controllers if (root / controllers).is_dir() else root / "cpu"
             for folder in (own, *own.parents):
                 with suppress(OSError, ValueError):  # without a quota, the file holds "max" or -1
-                    words = " ".join((root / controllers / folder / name).read_text() for name in files).split()
+                    words = " ".join((mount / folder / name).read_text() for name in files).split()
                     quota, period = map(int, words)
                     if quota > 0:
                         quotas.append(quota / period)

@@ -1,5 +1,6 @@
 """Running tasks on Dask. Tasks and results are small: data moves through storage that every machine sees."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,6 +14,7 @@ from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, is_stream, staged_in, staged_output
 from fastdna.io.remote.storage import Location, Url, is_folder, locate
 from fastdna.runtime.executor import Executor, Item, Resources, Result, Task, TaskFunction
+from fastdna.runtime.memory import MIN_MEMORY, RUNTIME_MEMORY, format_size
 from fastdna.runtime.monitor import Monitor
 from fastdna.version import __version__
 
@@ -20,6 +22,9 @@ CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 600.0
 """How long a job waits with no worker at all, as while a batch queue starts some."""
 _TASKS_IN_FLIGHT = 4096
+_PAUSING_SHARE = 0.8  # of its memory limit, at which a worker starts no further task; it is killed at 95%
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,20 @@ class DaskExecutor(Executor):
     """Dask repeats the tasks of a worker that dies, so every function may run twice."""
 
     client: Any
+
+    @classmethod
+    def of(cls, resources: Resources, client: Any) -> "DaskExecutor":
+        """Check the scheduler, and fit the tasks' memory to the smallest worker that has joined so far."""
+        try:
+            limits = client.run_on_scheduler(_memory_per_task)
+        except Exception as error:
+            raise FastDNAError(
+                f"the Dask scheduler needs fastdna {__version__} too, since it unpacks the tasks: {error}"
+            ) from error
+        allowed = max(int(_PAUSING_SHARE * min(limits)), MIN_MEMORY) - RUNTIME_MEMORY if limits else resources.memory
+        if allowed < resources.memory:
+            logger.info("--memory is lowered to %s, to fit the Dask workers", format_size(allowed + RUNTIME_MEMORY))
+        return cls(replace(resources, memory=min(resources.memory, allowed)), client)
 
     def map(self, function: TaskFunction[Task, Result], tasks: Iterable[Task], task_bytes: int) -> Iterator[Result]:
         return self.map_exclusive(function, tasks)
@@ -108,6 +127,11 @@ class _Call:
 
     def __init__(self, function: TaskFunction[Any, Any], task: Any, resources: Resources) -> None:
         self.function, self.task, self.resources, self.version = function, task, resources, __version__
+
+
+def _memory_per_task(dask_scheduler: Any) -> list[int]:
+    """For each worker that has a limit. Dask passes the scheduler to an argument of this name."""
+    return [one.memory_limit // one.nthreads for one in dask_scheduler.workers.values() if one.memory_limit]
 
 
 def _input_paths(task: Any) -> list[str]:

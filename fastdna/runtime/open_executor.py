@@ -46,4 +46,4 @@ def open_executor(
         else:
             from fastdna.runtime.dask_executor import DaskExecutor, open_client
 
-            yield DaskExecutor(resources, stack.enter_context(open_client(scheduler)))
+            yield DaskExecutor.of(resources, stack.enter_context(open_client(scheduler)))

@@ -153,7 +153,7 @@ def test_what_is_missing_or_forbidden_is_named(bucket):
     for name, cause in (("absent.fq", "No such file"), ("private.fq", "Access denied")):
         with pytest.raises(InputError, match=f"^{bucket.url}/{name}: {cause}"):
             find_inputs(f"s3://key:secret@{bucket.name}/{name}")
-    with pytest.raises(StorageError, match=f"cannot look up {bucket.url}/a//b"):
+    with pytest.raises(InputError, match=f"{bucket.url}/a//b: .* two slashes"):
         find_inputs(f"{bucket.url}/a//b")
     with pytest.raises(UsageError, match="takes the options"):
         find_inputs(f"{bucket.url}/a.fq?regoin=x")

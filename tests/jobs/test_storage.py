@@ -9,11 +9,17 @@ from pathlib import Path
 import dask
 import pytest
 from distributed import Client, LocalCluster
+from pyarrow import fs
 
 import fastdna
 from fastdna.cli.main import main
 from fastdna.decoder.inputs import sources
+from fastdna.io.remote import filesystems, object_writer
+from fastdna.io.remote.filesystems import file_system
 from fastdna.io.remote.transfer import local_folder
+from fastdna.io.remote.urls import split_url
+from fastdna.runtime.memory import RUNTIME_MEMORY
+from fastdna.runtime.open_executor import open_executor
 from tests.format.pinned import FOLDER, POOLS, write_content
 from tests.pools import PRIMERS, environment, noise, tree
 
@@ -154,3 +160,109 @@ def test_work_in_a_store_is_resumed_unless_its_input_changed(local_run, bucket):
     assert reused() == half // 4
     assert unfinished in bucket.names()
     assert not any(b"secret" in bucket[name] for name in bucket.names())
+
+
+def test_an_archived_object_is_passed_over(local_run, bucket):
+    bucket["run/reads.fastq"] = local_run["reads.fastq"]
+    bucket.archive("run/signal.pod5", b"\x8bPOD" * 10_000)
+    [entry] = fastdna.decode(f"{bucket.url}/run", "out")["passed_over"]
+    assert "archived" in entry["reason"] and Path("out").read_bytes() == DATA
+
+
+@pytest.mark.parametrize("option", ["tmp", "work"])
+def test_scratch_writes_nothing_above_its_prefix(local_run, bucket, option):
+    fastdna.decode("reads.fastq", "out", **{option: f"{bucket.url}/lab/me/scratch"})
+    written = [url for method, url, _ in bucket.server.requests if method == "PUT"]
+    assert written and all(url.startswith(f"/{bucket.name}/lab/me/scratch/") for url in written)
+
+
+def test_a_bucket_in_another_region_is_followed(local_run, bucket):
+    bucket["reads.fastq"] = local_run["reads.fastq"]
+    bucket.fail("redirect", "HEAD"), bucket.fail("redirect", "GET")
+    assert fastdna.decode(f"{bucket.url}/reads.fastq", "out")["ok"]
+
+
+@pytest.mark.parametrize(
+    "profile",
+    [
+        "[profile lab]\nendpoint_url = {}\n",
+        "[profile lab]\nservices = own\n[services own]\ns3 =\n  endpoint_url = {}\n",
+    ],
+)
+def test_the_endpoint_may_come_from_the_profile(here, bucket, monkeypatch, profile):
+    """It only builds the client, so that a wrong endpoint is never contacted."""
+    Path("config").write_text(profile.format(endpoint := os.environ["AWS_ENDPOINT_URL"]))
+    monkeypatch.delenv("AWS_ENDPOINT_URL")
+    monkeypatch.setenv("AWS_CONFIG_FILE", os.path.abspath("config"))
+    monkeypatch.setenv("AWS_PROFILE", "lab")
+    settings = file_system(split_url(bucket.url))[0].__reduce__()[1][0]
+    assert f"{settings['scheme']}://{settings['endpoint_override']}" == endpoint
+
+
+@pytest.mark.parametrize("name", ["pool.fasta", "pool.parquet", "pool.txt.gz"])
+def test_an_output_that_s3_cannot_take_is_refused_before_any_upload(local_run, bucket, monkeypatch, name):
+    monkeypatch.setattr(object_writer, "MAX_S3_OBJECT_BYTES", len(DATA) - 1)
+    labels = []
+    with pytest.raises(fastdna.FastDNAError, match="--parts"):
+        fastdna.encode("data", f"{bucket.url}/{name}", progress=lambda label, *_: labels.append(label), **SETTINGS)
+    with pytest.raises(fastdna.FastDNAError, match="one S3 object"):
+        fastdna.decode("reads.fastq", f"{bucket.url}/out")
+    with pytest.raises(fastdna.FastDNAError, match="one S3 object"):
+        fastdna.convert("pool.txt", f"{bucket.url}/{name}")
+    assert "strands written" not in labels and {method for method, _, _ in bucket.server.requests} <= {"HEAD", "GET"}
+
+
+@pytest.mark.parametrize("source", ["data/file", "data"])
+@pytest.mark.parametrize("stated", [0, 5000, len(DATA) - 1, len(DATA) + 1])
+def test_encode_notices_a_source_that_is_not_of_its_stated_size(here, monkeypatch, source, stated):
+    from fsspec.implementations.memory import MemoryFile, MemoryFileSystem
+
+    monkeypatch.setattr(MemoryFileSystem, "store", {})
+    MemoryFileSystem().pipe("/data/file", DATA)
+    monkeypatch.setattr(MemoryFile, "size", stated)
+    monkeypatch.setattr(filesystems, "RETRY_PAUSES", ())
+    opened = fs.FSSpecHandler.open_input_file
+
+    class WrongSize:
+        def __init__(self, handle):
+            self.read_at, self.size = handle.read_at, lambda: stated
+
+    class System:
+        def __init__(self, system):
+            self.get_file_info = system.get_file_info
+            self.open_input_file = lambda path: WrongSize(opened(system.handler, path))
+
+    through_fsspec = filesystems._through_fsspec
+    monkeypatch.setattr(
+        filesystems, "_through_fsspec", lambda url: (System(through_fsspec(url)[0]), through_fsspec(url)[1])
+    )
+    with pytest.raises(fastdna.FastDNAError, match=r"serves more than|bytes at offset"):
+        fastdna.encode(f"memory://{source}", "pool.txt")
+
+
+def test_tasks_get_no_more_memory_than_a_dask_worker_has(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=8, processes=False, protocol="tcp", memory_limit=8e9, **options
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        for memory, allowed in (("2G", 800e6), ("600M", 600e6)):
+            with open_executor(1, memory, None, client) as executor:
+                assert executor.resources.memory + RUNTIME_MEMORY == allowed
+
+
+def test_a_dask_scheduler_without_fastdna_is_explained(tmp_path):
+    (tmp_path / "fastdna.py").write_text("raise ModuleNotFoundError('No module named fastdna')")
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1", "--port=0", "--no-dashboard"]
+    command += ["--dashboard-address=127.0.0.1:0", f"--scheduler-file={tmp_path / 'address'}"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            with (
+                Client(scheduler_file=tmp_path / "address", set_as_default=False) as client,
+                pytest.raises(fastdna.FastDNAError, match="scheduler needs fastdna"),
+            ):
+                fastdna.encode(__file__, tmp_path / "pool.txt", scheduler=client)
+        finally:
+            scheduler.kill()

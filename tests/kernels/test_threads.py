@@ -60,3 +60,10 @@ def test_shared_work_comes_in_order_from_no_more_threads_than_were_asked_for(hel
             assert item - len(results) <= 3 * helpers + 1
         results += shared.results(wait=True)
     assert results == list(range(60)) and min(helpers, 1) <= len(workers - {threading.current_thread()}) <= helpers
+
+
+def test_a_quota_is_found_where_the_folder_names_the_controllers_in_another_order(tmp_path):
+    (tmp_path / "cpu").mkdir()
+    (tmp_path / "cpu/cpu.cfs_quota_us").write_text("200000"), (tmp_path / "cpu/cpu.cfs_period_us").write_text("100000")
+    (tmp_path / "membership").write_text("4:cpuacct,cpu:/\n")
+    assert cgroup_quotas(tmp_path, tmp_path / "membership") == [2.0]

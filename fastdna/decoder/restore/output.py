@@ -7,6 +7,7 @@ from typing import BinaryIO, TypeGuard
 
 from fastdna.decoder.store.content import DecodedContent, write_content
 from fastdna.io.atomic import PathLike, atomic_output, is_stream, staged_output
+from fastdna.io.output_checks import check_output_size
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.scratch import scratch_errors, scratch_file
 
@@ -21,6 +22,8 @@ def is_named(output: Output) -> TypeGuard[PathLike]:
 
 def write_verified(content: DecodedContent, output: Output, force: bool, executor: Executor) -> str:
     """Return the content's SHA-256. A folder goes to a stream as its ZIP file."""
+    if is_named(output) and content.manifest.kind == "file":
+        check_output_size(output, content.manifest.content_size, "restore it to a local disk")
     with executor.resources.monitor.timings.stage("digest and write", "bytes", content.manifest.content_size):
         if output is None:
             return executor.run(_check, content)

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
-from urllib.parse import unquote
 
 from fastdna.errors import FastDNAError, UsageError
+from fastdna.io.remote.s3_settings import s3_arguments
 from fastdna.io.remote.urls import UrlParts, shown, without_credentials
 
 Result = TypeVar("Result")
@@ -17,14 +17,25 @@ Result = TypeVar("Result")
 RETRY_PAUSES = (0.2, 1.0, 4.0)
 """Seconds before each new attempt. The library makes quick attempts of its own, but gives up on a broken transfer."""
 _CONNECT_SECONDS, _STALL_SECONDS = 10, 60
-_ARROW_SCHEMES = ("gs", "gcs", "abfs", "abfss", "hdfs", "viewfs")
-_S3_OPTIONS = ("region", "endpoint_override", "scheme", "anonymous")
+_GCS_RETRY_SECONDS = 5  # for each of our attempts; Google's library would go on for 15 minutes
+GCS_SCHEMES = ("gs", "gcs")
+BUCKET_SCHEMES = ("s3", *GCS_SCHEMES)
+"""These stores have no real folders, and show an object only once it is complete."""
+_ARROW_SCHEMES = (*BUCKET_SCHEMES, "abfs", "abfss", "hdfs", "viewfs")
 _DENIED = re.compile(
     r"ACCESS_DENIED|PERMISSION_DENIED|UNAUTHENTICATED|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|ExpiredToken"
     r"|HTTP status 40[13]"
 )
 _MISSING = re.compile(r"NO_SUCH_BUCKET|NO_SUCH_KEY|RESOURCE_NOT_FOUND")
 _HOPELESS = re.compile(r"HTTP status (301|400|405)|configured region")
+_OTHER_REGION = re.compile(r"the bucket is located in '([\w-]+)'")
+_OF_ONE_OBJECT = {
+    r"InvalidObjectState|INVALID_OBJECT_STATE|object's (storage class|access tier)": "it is archived; restore it first",
+    r"Empty path component": "pyarrow cannot reach a name with two slashes in a row",
+}
+
+_found_regions: dict[UrlParts, str] = {}
+"""By bucket, where the store has said that it is not in the region that was set."""
 
 
 class StorageError(FastDNAError):
@@ -33,23 +44,27 @@ class StorageError(FastDNAError):
 
 def file_system(url: UrlParts) -> tuple[Any, str]:
     """The file system that serves a URL, and the URL's path in it."""
-    if url.scheme not in ("s3", *_ARROW_SCHEMES):
+    if url.scheme not in _ARROW_SCHEMES:
         return _through_fsspec(url)
     # A change of credentials or endpoint needs a new connection, and so does a forked process.
     environment = tuple(item for item in os.environ.items() if item[0].startswith(("AWS_", "GOOGLE_", "AZURE_")))
-    system, root = _connect(url._replace(key=""), environment, os.getpid())
+    bucket = url._replace(key="")
+    system, root = _connect(bucket, _found_regions.get(bucket), environment, os.getpid())
     return system, "/".join(filter(None, (root.rstrip("/"), url.key))) if root else f"/{url.key}"
 
 
 def with_retries(action: Callable[[], Result], verb: str, url: UrlParts) -> Result:
     """A missing or forbidden object is an `OSError`, as a file would be. Any other failure is tried again."""
-    pauses = iter(RETRY_PAUSES)
+    pauses, is_redirected = iter(RETRY_PAUSES), False
     while True:
         try:
             return action()
         except UsageError:
             raise
         except Exception as error:  # fsspec's drivers raise their own kinds
+            if (region := _OTHER_REGION.search(str(error))) and not is_redirected:
+                _found_regions[url._replace(key="")], is_redirected = region[1], True
+                continue
             failure = error if isinstance(error, FastDNAError) else explained(error, verb, url)
             pause = next(pauses, None)
             is_hopeless = isinstance(error, ValueError) or _HOPELESS.search(str(error))
@@ -63,43 +78,40 @@ def explained(error: Exception, verb: str, url: UrlParts) -> OSError | StorageEr
     if isinstance(error, FileNotFoundError) or _MISSING.search(detail):
         reason = "No such bucket" if re.search("(?i)no.such.bucket", detail) else "No such file or directory"
         return FileNotFoundError(errno.ENOENT, reason, name)
+    for pattern, reason in _OF_ONE_OBJECT.items():
+        if re.search(pattern, detail):
+            return OSError(errno.EINVAL, reason, name)
     if isinstance(error, PermissionError) or _DENIED.search(detail):
         return PermissionError(errno.EACCES, "Access denied; check the credentials and what they may do", name)
     return StorageError(f"cannot {verb} {name}: {detail[:400]}")
 
 
 @lru_cache(maxsize=32)
-def _connect(root: UrlParts, environment: object, process: int) -> tuple[Any, str]:
+def _connect(root: UrlParts, found_region: str | None, environment: object, process: int) -> tuple[Any, str]:
     from pyarrow import fs
 
     if not root.host and root.scheme != "hdfs":
         raise UsageError(f"a URL must name its bucket, as in {root.scheme}://BUCKET/NAME")
+    if root.scheme in GCS_SCHEMES and "retry_limit_seconds=" not in root.query:
+        root = root._replace(query=f"{root.query}&retry_limit_seconds={_GCS_RETRY_SECONDS}".lstrip("&"))
     try:
-        return (_connect_s3(root), root.host) if root.scheme == "s3" else fs.FileSystem.from_uri(str(root))
+        return (
+            (_connect_s3(root, found_region), root.host) if root.scheme == "s3" else fs.FileSystem.from_uri(str(root))
+        )
     except UsageError:
         raise
     except (ValueError, NotImplementedError, ImportError) as error:
         raise UsageError(f"cannot use {shown(str(root))}: {without_credentials(str(error))}") from None
 
 
-def _connect_s3(root: UrlParts) -> Any:
+def _connect_s3(root: UrlParts, found_region: str | None) -> Any:
     """`FileSystem.from_uri` would ask Amazon for the bucket's region, even if the store is someone else's."""
     from pyarrow import fs
 
-    options = {name: unquote(text) for name, _, text in (pair.partition("=") for pair in root.query.split("&")) if name}
-    if unknown := sorted(set(options) - set(_S3_OPTIONS)):
-        raise UsageError(f"an s3:// URL takes the options {', '.join(_S3_OPTIONS)}, not {unknown[0]!r}")
-    endpoint = options.get("endpoint_override") or os.getenv("AWS_ENDPOINT_URL_S3") or os.getenv("AWS_ENDPOINT_URL")
-    region = options.get("region") or os.getenv("AWS_REGION") or os.getenv("AWS_DEFAULT_REGION")
-    scheme, _, address = (endpoint or "").rstrip("/").rpartition("://")
-    access_key, _, secret_key = root.login.removesuffix("@").partition(":")
+    arguments = s3_arguments(root, found_region)
+    arguments["region"] = arguments["region"] or fs.resolve_s3_region(root.host)
     return fs.S3FileSystem(
-        access_key=unquote(access_key) or None,
-        secret_key=unquote(secret_key) or None,
-        anonymous=options.get("anonymous", "").lower() in ("1", "true", "yes"),
-        region=region or ("us-east-1" if endpoint else fs.resolve_s3_region(root.host)),
-        endpoint_override=address or None,
-        scheme=options.get("scheme") or scheme or "https",
+        **arguments,
         connect_timeout=_CONNECT_SECONDS,
         request_timeout=_STALL_SECONDS,
         allow_delayed_open=True,  # a small object then takes one request

@@ -6,10 +6,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from fastdna.errors import FastDNAError
 from fastdna.io.remote.filesystems import explained, file_system
-from fastdna.io.remote.urls import UrlParts
+from fastdna.io.remote.urls import UrlParts, shown
 
 _BYTES_IN_FLIGHT = 40 << 20  # four of pyarrow's parts; it would queue any number of them in memory
+MAX_S3_OBJECT_BYTES = 10_000 * (10 << 20)
+"""S3 takes 10,000 parts, and those of pyarrow have a fixed size."""
+
+
+def check_object_size(url: UrlParts, size: int, remedy: str = "write to a local disk") -> None:
+    if url.scheme == "s3" and size > MAX_S3_OBJECT_BYTES:
+        raise FastDNAError(
+            f"cannot write {shown(str(url))}: it needs at least {size:,} bytes, and pyarrow can write at most "
+            f"{MAX_S3_OBJECT_BYTES:,} to one S3 object; {remedy}"
+        )
 
 
 class ObjectWriter(io.RawIOBase):
@@ -31,6 +42,7 @@ class ObjectWriter(io.RawIOBase):
         if self._stream is None:
             raise ValueError("the object is closed")
         view = memoryview(data)
+        check_object_size(self._url, self._size + view.nbytes)
         rest = view.cast("B") if view.nbytes else b""
         with self._explaining():
             while rest:

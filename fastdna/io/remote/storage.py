@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple, TypeVar
 
 from fastdna.io.file_names import folded
-from fastdna.io.remote.filesystems import file_system, with_retries
+from fastdna.io.remote.filesystems import BUCKET_SCHEMES, GCS_SCHEMES, StorageError, file_system, with_retries
 from fastdna.io.remote.object_writer import ObjectWriter
 from fastdna.io.remote.remote_file import ObjectVersion, RemoteFile
 from fastdna.io.remote.urls import UrlParts, is_url, shown, split_url
@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 
 PARALLEL_REQUESTS = 16
 """How many small objects are handled at once. Each request mostly waits, so this does not depend on the cores."""
+_PLACEHOLDER = ".fastdna-folder"
 
 local_scratch: ContextVar[Path | None] = ContextVar("local_scratch", default=None)
 """The running job's scratch folder, if that is on this machine. Files wait there on their way to and from a store."""
@@ -83,14 +84,29 @@ class Url:
             self.request("delete", lambda system, path: system.delete_file(path))
 
     def mkdir(self, parents: bool = True, exist_ok: bool = True) -> None:
-        """Only an empty folder needs this. An object store marks it with an empty object whose name ends in a slash."""
+        """In a bucket, a hidden object stands for the folder.
+
+        pyarrow would mark every folder above it too, which takes rights on the whole bucket, and may create the bucket.
+        """
+        if self.parts.scheme in BUCKET_SCHEMES:
+            with_retries(lambda: (self / _PLACEHOLDER).write_bytes(b""), "write", self.parts)
+        else:
+            self.mark_folder()
+
+    def mark_folder(self) -> None:
+        """For an empty folder that users will see. A bucket gets an empty object whose name ends in a slash."""
+        with suppress(OSError, StorageError):  # unless the folder above is missing too
+            file_system(self.parts)[0].create_dir(self.path_in_store, recursive=False)
+            return
         self.request("write", lambda system, path: system.create_dir(path))
 
     def remove_tree(self) -> None:
-        self.request("delete", lambda system, path: system.delete_dir(path))
+        with suppress(FileNotFoundError):  # GCS says so after the work, if the folder had no marker
+            self.request("delete", lambda system, path: system.delete_dir(path))
 
     def iterdir(self) -> Iterator["Url"]:
-        return (self / name for name in self.listing(recursive=False))
+        names = self.listing(recursive=self.parts.scheme in GCS_SCHEMES)  # which lists no folder that lacks a marker
+        return (self / name for name in dict.fromkeys(name.partition("/")[0] for name in names))
 
     def absolute(self) -> "Url":
         return self
@@ -120,7 +136,8 @@ class Url:
         def list_all(system: Any, path: str) -> dict[str, ObjectStatus]:
             found = system.get_file_info(FileSelector(path, allow_not_found=True, recursive=recursive))
             names = (info.path.lstrip("/").removeprefix(path.lstrip("/")).strip("/") for info in found)
-            return {name: status for name, info in zip(names, found, strict=True) if name and (status := _status(info))}
+            named = ((name, info) for name, info in zip(names, found, strict=True) if name not in ("", _PLACEHOLDER))
+            return {name: status for name, info in named if (status := _status(info))}
 
         return self.request("list", list_all)
 
@@ -194,7 +211,7 @@ def temporary_folder() -> Iterator[Path]:
 def open_input(path: PathLike, version: ObjectVersion | None = None) -> io.FileIO | RemoteFile:
     """A file or an object, unbuffered and able to seek."""
     place = locate(path)
-    return RemoteFile(place.parts, version) if isinstance(place, Url) else io.FileIO(place)
+    return RemoteFile(place.parts, version, allows_gzip=True) if isinstance(place, Url) else io.FileIO(place)
 
 
 def read_range(place: Location, start: int, count: int) -> bytes:

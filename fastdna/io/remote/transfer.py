@@ -9,11 +9,10 @@ from pathlib import Path
 
 from fastdna.errors import FastDNAError, InputError
 from fastdna.io.file_names import why_impossible
-from fastdna.io.remote.filesystems import StorageError, with_retries
+from fastdna.io.remote.filesystems import BUCKET_SCHEMES, StorageError, with_retries
+from fastdna.io.remote.object_writer import check_object_size
 from fastdna.io.remote.storage import PARALLEL_REQUESTS, Location, PathLike, Url, locate, resolve_url, temporary_folder
 
-_ATOMIC_SCHEMES = ("s3", "gs", "gcs")
-"""These stores show an object only once it is complete. In the others, it is written under another name and renamed."""
 _MAX_SERVER_COPY_BYTES = 5 * 10**9  # S3 copies at most 5 GB in one request
 _PIECE_BYTES = 4 << 20
 _LARGE_BYTES = 8 << 20  # a larger object travels in several requests at once, and takes memory for each
@@ -23,7 +22,7 @@ def copy_file(source: Location, target: Location) -> None:
     """An object takes the name `target` only when it is complete."""
     if not isinstance(target, Url):
         _copy_bytes(source, target)
-    elif target.parts.scheme in _ATOMIC_SCHEMES:
+    elif target.parts.scheme in BUCKET_SCHEMES:
         _upload(source, target)
     else:
         hidden = target.parent / f".{target.name[:40]}.{secrets.token_hex(6)}.tmp"
@@ -42,6 +41,7 @@ def upload_folder(source: Location, target: Url) -> None:
     No store renames a prefix, so the objects appear one by one. New names go first, because a failure can undo them.
     """
     (files, empty_folders), earlier = _contents(source), {} if (is_file := target.is_file()) else target.listing()
+    check_object_size(target.parts, max(files.values(), default=0))
     new = {name: size for name, size in files.items() if name not in earlier}
     added: list[str] = []
     replaced: list[str] = []
@@ -66,11 +66,12 @@ def upload_folder(source: Location, target: Url) -> None:
     if is_file:
         target.unlink()
     kept = {*files, *empty_folders, *_ancestors([*files, *empty_folders])}
-    for name in sorted(set(earlier) - kept):
-        if not _ancestors([name]) - kept:  # or it goes with its folder
+    stale = set(earlier) - kept
+    for name in sorted(stale):
+        if stale.isdisjoint(_ancestors([name])):  # or it goes with its folder, which GCS lists only if it has a marker
             (target / name).remove_tree() if earlier[name].is_dir else (target / name).unlink()
     for name in empty_folders or ([] if files else [""]):
-        (target / name).mkdir()
+        (target / name).mark_folder()
 
 
 def download_folder(source: Url, target: Path) -> None:
@@ -102,8 +103,9 @@ def local_folder(path: PathLike) -> Iterator[PathLike]:
 
 
 def _upload(source: Location, target: Url) -> None:
+    check_object_size(target.parts, size := source.stat().st_size)
     same_store = isinstance(source, Url) and source.parts._replace(key="") == target.parts._replace(key="")
-    if same_store and isinstance(source, Url) and source.stat().st_size <= _MAX_SERVER_COPY_BYTES:
+    if same_store and isinstance(source, Url) and size <= _MAX_SERVER_COPY_BYTES:
         target.request("write", lambda system, path: system.copy_file(source.path_in_store, path))
     else:
         with_retries(lambda: _copy_bytes(source, target), "write", target.parts)
