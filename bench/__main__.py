@@ -8,7 +8,19 @@ With no PART it runs those of docs/performance.md. `all` adds the recovery figur
 import argparse
 from importlib import import_module
 
-PERFORMANCE = ("targets", "codes", "outer", "jobs", "deliveries", "scale", "ordering", "library", "noisy", "storage")
+PERFORMANCE = (
+    "targets",
+    "codes",
+    "outer",
+    "jobs",
+    "deliveries",
+    "layouts",
+    "scale",
+    "ordering",
+    "library",
+    "noisy",
+    "storage",
+)
 RECOVERY = (
     "mixtures",
     "scenes",

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from fastdna.errors import InputError
@@ -14,14 +14,19 @@ HEAD_BYTES = 1 << 16
 MAX_TITLE_LINES = 50
 MAX_COLUMNS = 2000
 _MIN_GUESSED_LENGTH = 16  # an unnamed column of shorter DNA is more likely indexes than reads
+MAX_TECHNICAL_LENGTH = 36
+"""An adapter, or an index with a UMI, is no longer than this."""
+_TECHNICAL_TITLE = re.compile(r"(?i)index|barcode|adapter|\bumi")
 _COLUMN_NAMES = ("sequence", "seq", "sequences")
 _DELIMITERS = "\t,;|"
 _FASTQ_FIELDS = ("name", "sequence", "quality")
 _BINARY_FORMATS = {b"PAR1": "parquet", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "arrow-stream", b"BAM\1": "bam"}
-_ARCHIVES = {rb"PK(\x03\x04|\x05\x06)": "zip", rb"(?s).{257}ustar(\0| {2}\0)": "tar"}
+_ARCHIVES = {rb"(PK00|PK\x07\x08)?PK(\x03\x04|\x05\x06)": "zip", rb"(?s).{257}ustar(\0| {2}\0)": "tar"}
+_TAR_CHECKSUM = re.compile(rb"(?s).{148} *([0-7]{4,7})[ \0]")
 _UNREAD_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Office document; save it as xlsx or CSV",
     rb"\{\\rtf|%PDF-": "a formatted document (RTF or PDF); save it as plain text",
+    rb"(\xef\xbb\xbf)?\s*\[(Header|Reads|Settings|Data)\]": "a sequencer's sample sheet",
     rb'(?i)\s*(\{\s*"|\[\s*\{|<!doctype|<html|<\?xml)': "JSON, XML or a web page, as a report or a failed download is",
     rb"\x8bPOD|\x89HDF": "raw signal (POD5 or FAST5); basecall it",
     rb"CRAM[\1-\4]": "CRAM; convert it with `samtools fastq`",
@@ -34,6 +39,7 @@ _SAM = re.compile(
 )
 _LINE = re.compile(rb"[^\r\n]+")
 _CELL_EDGE = re.compile(f'[{_DELIMITERS}"]')
+_QUOTED = re.compile('"[^"]*"')
 _DNA_RUN = re.compile("[ACGTacgt]{16}")
 _BLANKS = re.compile("[\\s\ufeff\u200b\x1a]+")
 
@@ -51,7 +57,9 @@ class DetectedFormat:
     heading: str = ""
     """What a table's header calls the wanted column. A row that says the same is the header again."""
     holds_dna: bool = True
-    """Whether the first records look like DNA."""
+    """Whether the first records look like reads."""
+    further: tuple[int, ...] = ()
+    """The other columns of a table that hold reads."""
 
     @property
     def is_columnar(self) -> bool:
@@ -69,8 +77,8 @@ class _Line:
         return self.text.lstrip()[:1] in "#;`"
 
 
-def detect(stream: Stream, name: str, column: str | None = None) -> DetectedFormat:
-    """The layout of a stream, which is left unread. `name` is for messages."""
+def detect(stream: Stream, name: str, column: str | None = None, allows_mates: bool = False) -> DetectedFormat:
+    """The layout of a stream, which is left unread. `name` is for messages, and `allows_mates` for `choose_column`."""
     head = stream.peek(HEAD_BYTES)
     if kind := archive_kind(stream):
         raise IsArchiveError(name, kind)
@@ -86,7 +94,7 @@ def detect(stream: Stream, name: str, column: str | None = None) -> DetectedForm
         if re.match(pattern, head):
             raise NoReadsError(f"{name}: this is {what}")
     try:
-        return _detect_text(head, name, column)
+        return _detect_text(head, name, column, allows_mates)
     except InputError:
         if stream.damage:  # too little came through to tell
             raise stream.damage from None
@@ -95,14 +103,25 @@ def detect(stream: Stream, name: str, column: str | None = None) -> DetectedForm
 
 def archive_kind(stream: Stream) -> str | None:
     head = stream.peek(512)
+    # The oldest form of tar, and the label that `tar -V` puts first, have no magic. Their header has a checksum.
+    if (stated := _TAR_CHECKSUM.match(head)) and int(stated[1], 8) == sum(head[:148] + b" " * 8 + head[156:]):
+        return "tar"
     return next((kind for magic, kind in _ARCHIVES.items() if re.match(magic, head)), None)
 
 
-def choose_column(names: Sequence[str], sample: Sequence[Sequence[str]], name: str, column: str | None) -> int:
-    """The wanted column: by its name or, failing that, the only one of DNA. `sample` holds the first cells of each."""
+def choose_column(
+    names: Sequence[str], sample: Sequence[Sequence[str]], name: str, column: str | None, allows_mates: bool = False
+) -> int:
+    """The wanted column: by its name or, failing that, the only one of DNA. `sample` holds the first cells of each.
+
+    If the caller `allows_mates`, and so attends to the `further_columns`, it is the first of several that hold reads.
+    """
     found = _named_columns(names, column)
     if not found and is_default(column):
         found = [i for i, cells in enumerate(sample) if _mostly_dna(cells, _MIN_GUESSED_LENGTH)]
+        if len(found) > 1:
+            found = [i for i in found if not _is_technical(names[i], sample[i])]
+            found = (further_columns(names, sample, -1)[:1] if allows_mates else None) or found
     if len(found) > 1:
         candidates = " and ".join(repr(names[i][:40]) for i in found[:4])
         raise InputError(
@@ -112,6 +131,16 @@ def choose_column(names: Sequence[str], sample: Sequence[Sequence[str]], name: s
         listed = ", ".join(repr(known[:40]) for known in names[:12])
         raise NoReadsError(f"{name}: there is no column {column or 'sequence'!r}, only {listed}")
     return found[0]
+
+
+def further_columns(names: Sequence[str], sample: Sequence[Sequence[str]], wanted: int) -> list[int]:
+    """Those that hold reads, beside the wanted one. Qualities may be spelt with the letters of bases."""
+    long_enough = (i for i, cells in enumerate(sample) if _mostly_dna(cells, MAX_TECHNICAL_LENGTH + 1))
+    return [i for i in long_enough if i != wanted and not is_quality(names[i])]
+
+
+def is_quality(title: str) -> bool:
+    return "qual" in title.casefold()
 
 
 def is_default(column: str | None) -> bool:
@@ -154,7 +183,7 @@ def _lines(head: bytes) -> list[_Line]:
 
 
 @lru_cache(maxsize=2)  # every shard of a file starts by looking at the same head
-def _detect_text(head: bytes, name: str, column: str | None) -> DetectedFormat:
+def _detect_text(head: bytes, name: str, column: str | None, allows_mates: bool) -> DetectedFormat:
     every_line = _lines(head)
     for line in every_line[:MAX_TITLE_LINES]:
         if _SAM.match(head, line.start):
@@ -166,11 +195,12 @@ def _detect_text(head: bytes, name: str, column: str | None) -> DetectedFormat:
         raise NoReadsError(f"{name}: this is binary data of no known format")
     if detected := _detect_records(lines, name):
         return _with_column(detected, name, column)
-    if detected := _detect_named_table(every_line[: 2 * MAX_TITLE_LINES], name, column):
+    delimiters = " " if _is_spaced(lines) else _DELIMITERS
+    if detected := _detect_named_table(every_line[: 2 * MAX_TITLE_LINES], delimiters, name, column):
         return detected
     if not lines:
         return DetectedFormat("text", columns=(column or "sequence",), holds_dna=False)
-    if detected := _detect_unnamed_table(lines, name, column):
+    if detected := _detect_unnamed_table(lines, delimiters, name, column, allows_mates):
         return detected
     return _with_column(_detect_plain(lines, name), name, column)
 
@@ -202,15 +232,21 @@ def _detect_records(lines: list[_Line], name: str) -> DetectedFormat | None:
     return None
 
 
-def _detect_named_table(lines: list[_Line], name: str, column: str | None) -> DetectedFormat | None:
+def _detect_named_table(lines: list[_Line], delimiters: str, name: str, column: str | None) -> DetectedFormat | None:
     """A table whose header names the wanted column. A title may name it too, so the best fit to the rows wins."""
     best, best_fit = None, (-1, 0, 0)
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
+        for delimiter in delimiters:
             header = next(_rows([line], delimiter), [])
             if not (found := _named_columns(header, column)):
                 continue
             rows = [row for row in _rows(lines[index + 1 :], delimiter) if not row[0].startswith("#")]
+            if (
+                rows
+                and all(len(row) == len(header) + 1 and row[-1] for row in rows)
+                and _holds_reads(rows, found[0] + 1)
+            ):
+                header, found = ["", *header], [found[0] + 1]  # R writes no title above the names of the rows
             fit = sum(len(row) > found[0] and not any(row[len(header) :]) for row in rows)
             if len(header) == 1:  # any separator would do, so it must be none that the rows have
                 fit -= sum(any(mark in row[0] for mark in _DELIMITERS[1:]) for row in rows)
@@ -226,25 +262,29 @@ def _detect_named_table(lines: list[_Line], name: str, column: str | None) -> De
         return None
     names = [_title(cell) for cell in header]
     wanted = choose_column(names, (), name, column)
-    holds_dna = _mostly_dna([row[wanted] for row in rows if len(row) > wanted])
-    return _table(line.end, distinct_names(names, wanted, column), wanted, delimiter, header, holds_dna, name)
+    table = _table(line.end, distinct_names(names, wanted, column), wanted, delimiter, header, rows, name)
+    return replace(table, holds_dna=_holds_reads(rows, wanted))
 
 
-def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> DetectedFormat | None:
+def _detect_unnamed_table(
+    lines: list[_Line], delimiters: str, name: str, column: str | None, allows_mates: bool
+) -> DetectedFormat | None:
     """A table without such a header, in which one column is plainly DNA."""
-    first = next((i for i, line in enumerate(lines) if any(map(_is_long_dna, _cells(line)))), None)
+    every_cell = (line.text.split() if delimiters == " " else _cells(line) for line in lines)
+    first = next((i for i, cells in enumerate(every_cell) if any(map(_is_long_dna, cells))), None)
     data = lines[first or 0 :]
-    delimiter = max(_DELIMITERS, key=lambda mark: sum(mark in line.text.strip("\t ") for line in data))
+    delimiter = max(delimiters, key=lambda mark: sum(mark in line.text.strip("\t ") for line in data))
     is_separated = 2 * sum(delimiter in line.text.strip("\t ") for line in data) > len(data)
     if not is_separated and not data[0].text.lstrip().startswith('"'):
         return None
     rows = list(_rows(data, delimiter)) or [[""]]
     width = len(rows[0])
-    sample = [[row[i] for row in rows if len(row) > i] for i in range(width)]
+    sample = _by_column(rows, width)
     header: list[str] = []
     start = data[0].start
     for line in reversed(lines[: first or 0]):  # rows with short reads, then perhaps a header
         cells = next(_rows([line], delimiter), [])
+        cells = ["row", *cells] if line is lines[0] and len(cells) == width - 1 > 1 else cells  # as R writes a header
         above_dna = [cell for cell, below in zip(cells, sample, strict=False) if _mostly_dna(below) and cell.strip()]
         if len(cells) != width or not above_dna:
             break
@@ -255,18 +295,51 @@ def _detect_unnamed_table(lines: list[_Line], name: str, column: str | None) -> 
     names = [cell.strip() for cell in (header or (rows[0] if first is None else [""] * width))]
     if first is None and _mostly_dna(["".join(row) for row in rows]) and delimiter == "\t":
         return None  # sequences pasted in groups
-    wanted = choose_column([known or f"column_{i + 1}" for i, known in enumerate(names)], sample, name, column)
-    return _table(start, distinct_names(names, wanted, column), wanted, delimiter, header, True, name)
+    wanted = choose_column(
+        [known or f"column_{i + 1}" for i, known in enumerate(names)], sample, name, column, allows_mates
+    )
+    table = _table(start, distinct_names(names, wanted, column), wanted, delimiter, header, rows, name)
+    return replace(table, holds_dna=not _is_technical(names[wanted], sample[wanted]))
+
+
+def _is_spaced(lines: list[_Line]) -> bool:
+    """Whether spaces separate the columns, as in the tables of R and `uniq -c`."""
+    unseparated = (line for line in lines if not any(mark in _QUOTED.sub("", line.text) for mark in _DELIMITERS))
+    with_dna = [line for line in unseparated if _DNA_RUN.search(line.text) and _has_label(line.text)]
+    rows = [row for row in _rows(with_dna, " ") if any(_is_long_dna(cell) for cell in row)]
+    return 2 * len(rows) >= len(lines) and len(set(map(len, rows))) == 1 and len(rows[0]) > 1
+
+
+def _is_technical(title: str, cells: Sequence[str]) -> bool:
+    """Whether a column holds indexes or adapters, as in the reports of a demultiplexer. Two are joined by a sign."""
+    if any(len(cell) > MAX_TECHNICAL_LENGTH for cell in cells):
+        return False
+    return bool(_TECHNICAL_TITLE.search(title)) or all(re.search(r"[A-Z][-+._][A-Z]", cell) for cell in cells)
+
+
+def _holds_reads(rows: list[list[str]], column: int) -> bool:
+    return _mostly_dna([row[column] for row in rows if len(row) > column])
+
+
+def _by_column(rows: list[list[str]], width: int) -> list[list[str]]:
+    return [[row[i] for row in rows if len(row) > i] for i in range(width)]
 
 
 def _table(
-    start: int, columns: tuple[str, ...], wanted: int, delimiter: str, header: list[str], holds_dna: bool, name: str
+    start: int,
+    columns: tuple[str, ...],
+    wanted: int,
+    delimiter: str,
+    header: list[str],
+    rows: list[list[str]],
+    name: str,
 ) -> DetectedFormat:
     if len(columns) > MAX_COLUMNS:
         raise InputError(f"{name}: it has {len(columns):,} columns, and the limit is {MAX_COLUMNS:,}")
     heading = header[wanted] if header else ""
     could_be_data = _is_read(heading) or re.fullmatch("(?i)[0-9a-f]+", heading)
-    return DetectedFormat("table", start, columns, wanted, delimiter, "" if could_be_data else heading, holds_dna)
+    further = tuple(further_columns(columns, _by_column(rows, len(columns)), wanted))
+    return DetectedFormat("table", start, columns, wanted, delimiter, "" if could_be_data else heading, further=further)
 
 
 def _detect_plain(lines: list[_Line], name: str) -> DetectedFormat:
@@ -286,7 +359,8 @@ def _detect_plain(lines: list[_Line], name: str) -> DetectedFormat:
 
 
 def _rows(lines: list[_Line], delimiter: str) -> Iterator[list[str]]:
-    rows = csv.reader((line.text for line in lines), delimiter=delimiter, skipinitialspace=True)
+    texts = (line.text.strip(" ") if delimiter == " " else line.text for line in lines)
+    rows = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     return (row for row in rows if any(row))
 
 

@@ -127,8 +127,9 @@ def _search(root: str, column: str | None, seen: set[tuple[int, int]], found: In
                 pending += [os.path.join(name, entry) for entry in sorted(os.listdir(name), key=_natural, reverse=True)]
                 continue
             else:
-                source = replace(_source(name, status), partition=_partition(os.path.relpath(name, root).split(os.sep)))
-                found.extend(examined := _examine(source, column))
+                names = os.path.relpath(name, root).split(os.sep)
+                source = replace(_source(name, status), partition=_partition(names))
+                found.extend(examined := _examine(source, names, column))
                 if examined.sources:
                     _is_new(status, seen)
                 continue
@@ -157,7 +158,7 @@ def _find_objects(url: Url, column: str | None, seen: set[str], found: Inputs) -
             return Inputs([], [(source.name, "given more than once" if source.path in seen else "hidden")])
         try:
             source = replace(source, version=examine_object(place.parts, status.st_mtime_ns) if source.size else None)
-            return _examine(source, column) if name else _named(source, column)
+            return _examine(source, name.split("/"), column) if name else _named(source, column)
         except OSError as error:
             if not name:
                 raise InputError(f"{url}: {error.strerror}") from None
@@ -196,10 +197,10 @@ def _named(source: Source, column: str | None) -> Inputs:
     return _search_archive(source, kind, column) if kind else Inputs([source], [])
 
 
-def _examine(source: Source, column: str | None) -> Inputs:
-    """What there is to read in a file that a search came upon."""
+def _examine(source: Source, names: list[str], column: str | None) -> Inputs:
+    """What there is to read in a file that a search came upon. `names` are those of its path from where that began."""
     try:
-        reason = _why_no_reads(source, column)
+        reason = _why_no_reads(source, names, column)
     except IsArchiveError as archive:
         return _search_archive(source, archive.kind, column)
     return Inputs([], [(source.name, reason)]) if reason else Inputs([source], [])
@@ -228,11 +229,11 @@ def _search_archive(archive: Source, kind: str, column: str | None) -> Inputs:
         if entry.reason or is_hidden:
             found.passed_over.append((source.name, entry.reason or "hidden"))
         else:
-            found.extend(_examine(source, column))
+            found.extend(_examine(source, names, column))
     return found
 
 
-def _why_no_reads(source: Source, column: str | None) -> str:
+def _why_no_reads(source: Source, names: list[str], column: str | None) -> str:
     """Empty if the file holds reads, or might: reading a damaged or ambiguous file says what is wrong with it."""
     if source.is_stream:
         return "not a regular file"
@@ -243,10 +244,15 @@ def _why_no_reads(source: Source, column: str | None) -> str:
     try:
         with open_stream(source) as stream:
             detected = detect(stream, source.name, column)
+            is_table = (
+                detected.is_columnar or detected.format == "table" or os.path.basename(source.name).startswith("part-")
+            )
+            if is_table and any(name.startswith("_") and "=" not in name for name in names):
+                return "its path has a name that starts with an underscore, so it is no part of the dataset"
             if detected.is_columnar and stream.file:
-                from fastdna.io.columnar.reader import read_columnar
+                from fastdna.io.columnar.reader import Wanted, read_columnar
 
-                with closing(read_columnar(source, stream, detected.format, column, 1, True)) as batches:
+                with closing(read_columnar(source, stream, detected.format, Wanted(column, True), 1)) as batches:
                     next(batches)
             is_asked_for = column is not None and detected.format == "table"
             return "" if detected.holds_dna or is_asked_for or stream.damage else "holds no DNA"

@@ -11,6 +11,7 @@ import numpy as np
 from fastdna.errors import InputError
 from fastdna.io.columnar.xlsx_reader import Sheet
 from fastdna.io.detect import DetectedFormat, detect
+from fastdna.io.read_columns import reads_by_title
 from fastdna.io.source import MalformedInputError, Source
 from fastdna.io.streams import open_stream
 from fastdna.io.text.chunks import ParsedChunk, Unparsed, UnparsedText, read_records
@@ -36,6 +37,10 @@ class ReadOptions:
     """For the members of a gzip file."""
     reads_ahead: bool = True
     """Whether decompression gets a thread of its own."""
+    with_mates: bool = False
+    """Whether a table may have several columns of reads. The caller must then attend to `NamedReads.further`."""
+    with_table_names: bool = False
+    """Whether to read the names from Parquet and Arrow too."""
 
 
 STRICT = ReadOptions()
@@ -56,8 +61,8 @@ def read_batches(
 def read_named_batches(
     source: Source, *, column: str | None = None, batch_bytes: int = BATCH_BYTES, options: ReadOptions = STRICT
 ) -> Generator[NamedReads, None, None]:
-    """Like `read_batches`, with the names of the reads unless the file is Parquet or Arrow."""
-    from_table = _from_table(source, column)
+    """Like `read_batches`, with the names of the reads."""
+    from_table = _from_table(source, column, options)
     with closing(_read(source, column, batch_bytes, options, True, _named_reads, from_table)) as batches:
         yield from filter(len, batches)
 
@@ -66,7 +71,7 @@ def read_text_or_batches(
     source: Source, batch_bytes: int, options: ReadOptions, unparsed: Unparsed
 ) -> Generator[NamedReads | UnparsedText, None, None]:
     """Like `read_named_batches`, but most of a FASTQ, FASTA or text file is first offered `unparsed`."""
-    from_table = _from_table(source, None)
+    from_table = _from_table(source, None, options)
     with closing(_read(source, None, batch_bytes, options, True, _named_reads, from_table, unparsed)) as chunks:
         yield from (chunk for chunk in chunks if isinstance(chunk, UnparsedText) or len(chunk))
 
@@ -108,12 +113,13 @@ def _read(
     batches: Iterator[Batch | UnparsedText]
     try:
         with open_stream(source, options.threads, batch_bytes, options.reads_ahead) as stream:
-            detected = detect(stream, source.name, column)
+            detected = detect(stream, source.name, column, options.with_mates)
             if detected.is_columnar:
-                from fastdna.io.columnar.reader import read_columnar
+                from fastdna.io.columnar.reader import Wanted, read_columnar
 
                 place = f" from row group {source.part[0]}" if source.part and source.part[0] else ""
-                tables = read_columnar(source, stream, detected.format, column, batch_bytes, only_reads)
+                wanted = Wanted(column, only_reads, options.with_mates, options.with_table_names)
+                tables = read_columnar(source, stream, detected.format, wanted, batch_bytes)
                 batches = map(from_table, tables)
             else:
                 if source.part:
@@ -151,24 +157,26 @@ def _from_filled_rows(
     return from_records(ParsedChunk(records.data, records.spans[:, :, is_filled]), detected)
 
 
-def _from_table(source: Source, column: str | None) -> Callable[["pa.RecordBatch"], NamedReads]:
+def _from_table(source: Source, column: str | None, options: ReadOptions) -> Callable[["pa.RecordBatch"], NamedReads]:
+    further: list[str] | None = None if options.with_mates else []
+
     def named_reads(batch: "pa.RecordBatch") -> NamedReads:
+        from fastdna.io.columnar.reader import further_titles
         from fastdna.io.columnar.tables import table_reads
 
-        return NamedReads(table_reads(source, batch, column or "sequence"))
+        nonlocal further
+        further = further_titles(batch, column or "sequence") if further is None else further
+        return table_reads(source, batch, column or "sequence", further, options.with_table_names)
 
     return named_reads
 
 
 def _named_reads(records: ParsedChunk, detected: DetectedFormat) -> NamedReads:
-    names = records.field(detected.columns.index("name")) if "name" in detected.columns else None
-    return NamedReads(_record_reads(records, detected), names, records.flags)
-
-
-def _record_reads(records: ParsedChunk, detected: DetectedFormat) -> Sequences:
-    reads = records.field(detected.wanted)
-    if "quality" in detected.columns:
-        scores = records.field(detected.columns.index("quality"))
-        if detected.format == "fastq" or np.array_equal(scores.lengths, reads.lengths):  # its parser has checked
-            return Sequences(reads.data, reads.starts, reads.lengths, scores.starts)
-    return reads
+    titles, reads = detected.columns, records.field(detected.wanted)
+    names = records.field(titles.index("name")) if "name" in titles else None
+    if detected.format == "fastq":  # its parser has checked the qualities
+        scores = records.field(titles.index("quality"))
+        return NamedReads(Sequences(reads.data, reads.starts, reads.lengths, scores.starts), names)
+    read_titles = [titles[i] for i in (detected.wanted, *detected.further)]
+    columns = reads_by_title(titles, read_titles, lambda title: records.field(titles.index(title)))
+    return NamedReads(columns.pop(read_titles[0]), names, records.flags, columns)

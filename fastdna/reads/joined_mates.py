@@ -1,22 +1,25 @@
 """Records that hold both mates, as `fastq-dump` writes them without `--split-files`, or a program that joins pairs."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastdna.kernels.jit import Array, Bytes
-from fastdna.kernels.kmers import kmers_along
+from fastdna.kernels.alphabet import as_dna
+from fastdna.kernels.intrinsics import VECTOR_BYTES, load_clipped, trailing_zeros
+from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.kernels.sequences import Sequences
-from fastdna.reads.pairs import MAX_MATE_LENGTH, merge_pairs
+from fastdna.kernels.vectors import top_bits
+from fastdna.reads.cycles import Cycles, find_repeat
+from fastdna.reads.mate_fit import SOME_PAIRS, has_usual_length
+from fastdna.reads.pairs import MAX_MATE_LENGTH
+from fastdna.reads.primers.match import TELLING
 
 _MIN_MATE_LENGTH = 40  # shorter mates could not cover an insert
-_MIN_MERGED, _MIN_AGREEING = 0.5, 0.8
-_PRIMER_START = 12  # so many bases are shared only by a primer or an adapter
-_MAX_PRIMER_LENGTH = 64
-_MIN_RECORDS = 16  # to tell shared bases from chance
-_MAX_TECHNICAL_BASES = 40  # indexes or padding between the mates
-_MIN_USUAL_SHARE = 0.8  # of the records; mates that were only concatenated have one length
+_SPACER = re.compile("[Nn]{2,}")
+_LETTER_N = b"N"[0]
 
 
 @dataclass(frozen=True)
@@ -25,93 +28,105 @@ class Split:
 
     first_end: int | None = None
     second_start: int | None = None
-    is_reversed: bool = False
-    """Whether the second mate was turned to the first one's strand."""
+    spacer: int = 0
+    """If not 0, the mates lie around a run of at least so many Ns, and a record without one is a single read."""
 
-    def mates(self, records: Sequences) -> tuple[Sequences, Sequences]:
+    def mates(self, records: Sequences) -> tuple[Sequences, Sequences, Sequences]:
+        """The first mates, the second, and the single reads."""
         end, start = (
             records.lengths // 2 if place is None else np.minimum(records.lengths, place)
             for place in (self.first_end, self.second_start)
         )
-        qualities = records.quality_starts
-        second = Sequences(
-            records.data,
-            records.starts + start,
-            records.lengths - start,
-            None if qualities is None else qualities + start,
-        )
-        first = Sequences(records.data, records.starts, end, qualities)
-        return first, second.reverse_complement() if self.is_reversed else second
+        singles = records[:0]
+        if self.spacer:
+            _find_spacers(records.data, records.starts, records.lengths, self.spacer, end, start)
+            if not (is_pair := end < start).all():
+                singles, records, end, start = records[~is_pair], records[is_pair], end[is_pair], start[is_pair]
+        return *cut_in_two(records, end, start), singles
 
 
-def find_split(records: Sequences) -> Split | None:
-    """How to cut these records into mates, if the two parts overlap or each starts with a primer."""
-    if not len(records) or not 2 * _MIN_MATE_LENGTH <= np.median(records.lengths) <= 2 * MAX_MATE_LENGTH:
-        return None
-    length = int(np.median(records.lengths))
-    usual = records[records.lengths == length]
-    matrix = (
-        usual.to_matrix()
-        if len(usual) >= max(_MIN_RECORDS, _MIN_USUAL_SHARE * len(records))
-        else np.empty((0, 0), np.uint8)
-    )
-    primer_starts = _primer_starts(matrix)
-    for split in _candidates(matrix, primer_starts):
-        first, second = split.mates(records)
-        if merge_pairs(first, second).merged.mean() >= _MIN_MERGED and (not split.is_reversed or _vary(second)):
-            return split
-    # Mates that hardly overlap show by a second primer in the middle, or by their very last bases.
-    middles = [start for start in primer_starts if abs(2 * start - length) <= 2]
-    for split in [Split(start, start) for start in middles] + [Split()] * bool(matrix.size):
-        first, second = split.mates(usual)
-        if (stop_inside_inserts(first) and stop_inside_inserts(second)) or _ends_agree(first, second):
-            return split
-    return None
+def cut_in_two(records: Sequences, ends: Array, starts: Array) -> tuple[Sequences, Sequences]:
+    """What lies before `ends`, and what lies from `starts` on."""
+    qualities = records.quality_starts
+    later = None if qualities is None else qualities + starts
+    second = Sequences(records.data, records.starts + starts, records.lengths - starts, later)
+    return Sequences(records.data, records.starts, ends, qualities), second
 
 
-def stop_inside_inserts(reads: Sequences) -> bool:
-    """Whether reads of one length start with a primer and never reach another, so that each needs its mate."""
-    usual = reads[reads.lengths == reads.lengths.max(initial=0)]
-    if len(usual) < max(_MIN_RECORDS, len(reads) // 2) or not _MAX_PRIMER_LENGTH < usual.lengths[0] <= MAX_MATE_LENGTH:
-        return False
-    is_shared = _is_shared(usual.to_matrix())
-    return bool(is_shared[:_PRIMER_START].any() and not is_shared[_MAX_PRIMER_LENGTH:].any() and _vary(usual))
-
-
-def _vary(reads: Sequences) -> bool:
-    """Whether the reads end in many ways, unlike primer dimers and poly-G tails, which overlap anything like them."""
-    return len({text[-_PRIMER_START:] for text in reads.to_strings()}) > len(reads) // 8
-
-
-def _ends_agree(first: Sequences, second: Sequences) -> bool:
-    """Whether most of these pairs overlap by the same few bases. Two bases agree by chance in one pair of 16."""
-    one, two = first.to_matrix(), second.reverse_complement().to_matrix()
-    shares = ((one[:, -overlap:] == two[:, :overlap]).all(axis=1).mean() for overlap in range(2, _PRIMER_START))
-    return max(shares) >= _MIN_AGREEING and _vary(first) and _vary(second)
-
-
-def _candidates(matrix: Bytes, primer_starts: list[int]) -> Iterator[Split]:
-    length = matrix.shape[1]
-    padding = np.flatnonzero((matrix == ord("N")).all(axis=0))
-    if 1 < len(padding) == np.ptp(padding if len(padding) else 0) + 1 <= _MAX_TECHNICAL_BASES:
-        yield from (Split(int(padding[0]), int(padding[-1]) + 1, is_reversed) for is_reversed in (True, False))
-    for start in primer_starts[:4]:
-        if _MIN_MATE_LENGTH <= start <= length - _MIN_MATE_LENGTH:
-            if 0 < 2 * start - length <= _MAX_TECHNICAL_BASES:  # equal mates with indexes between them
-                yield Split(length - start, start)
-            yield Split(start, start)
+def overlapping_splits(records: Sequences) -> Iterator[Split]:
+    """The places at which the two parts of these records might overlap."""
+    if not _could_be_pairs(records):
+        return
+    yield from spacer_splits(records)
+    if len(usual := records[has_usual_length(records)]):
+        cycles = Cycles(usual)
+        repeat = find_repeat(cycles, cycles, is_reversed=True)
+        if repeat and _has_insert_after(repeat.first.stop, cycles):
+            yield from _at(repeat.first.stop, cycles)
+        repeat = find_repeat(cycles, cycles, is_reversed=False)
+        if (
+            repeat
+            and _MIN_MATE_LENGTH <= repeat.first.stop <= repeat.second.start
+            and _has_insert_after(repeat.first.stop, cycles)
+        ):
+            yield Split(repeat.first.stop, repeat.second.start)
     yield Split()
-    yield Split(is_reversed=True)
 
 
-def _is_shared(matrix: Bytes) -> Array:
-    """For each place, whether most records go on from it in one of two ways, one for each orientation."""
-    if not matrix.size:
-        return np.zeros(0, bool)
-    kmers = np.sort(kmers_along((matrix >> 1 & 3).astype(np.uint8), _PRIMER_START), axis=0)
-    third = len(matrix) // 3
-    return (kmers[third:] == kmers[: len(matrix) - third]).any(axis=0)
+def spacer_splits(records: Sequences) -> Iterator[Split]:
+    inner = (text[_MIN_MATE_LENGTH:-_MIN_MATE_LENGTH] for text in records.to_strings())
+    runs = Counter(max(map(len, _SPACER.findall(text)), default=0) for text in inner if "N" in text.upper())
+    yield from (Split(spacer=n) for n, count in runs.most_common(1) if n and count >= SOME_PAIRS * len(records))
 
 
-def _primer_starts(matrix: Bytes) -> list[int]:
-    return np.flatnonzero(np.diff(_is_shared(matrix).astype(int), prepend=0) == 1).tolist()
+def primer_splits(records: Sequences) -> Iterator[Split]:
+    """For mates that only meet: where a second primer starts, between two stretches of insert."""
+    if not _could_be_pairs(records) or not len(usual := records[has_usual_length(records)]):
+        return
+    cycles = Cycles(usual)
+    marks = re.sub("(?<=v)s(?=v)", "v", "".join(np.where(cycles.is_varied, "v", "s")))  # a check bit may be biased
+    if found := re.fullmatch(f"s*v{{{_MIN_MATE_LENGTH},}}(s{{{TELLING},}})v{{{_MIN_MATE_LENGTH},}}s*", marks):
+        yield from _at(start := found.start(1), cycles)
+        if len(marks) - start < start:  # equal mates, with an index between them that varies
+            yield Split(len(marks) - start, start)
+
+
+def _at(first_end: int, cycles: Cycles) -> Iterator[Split]:
+    """If the second part is the longer, it may start with an index. The mates share about as much at their starts."""
+    length = len(cycles.is_varied)
+    starts = [first_end, *[length - first_end] * (2 * first_end < length)]
+    if _MIN_MATE_LENGTH <= first_end <= length - _MIN_MATE_LENGTH:
+        excess = (abs(int(cycles.is_varied[start:].argmax()) - cycles.shared_ends[0]) for start in starts)
+        yield Split(first_end, starts[int(np.argmin(list(excess)))])
+
+
+def _has_insert_after(cut: int, cycles: Cycles) -> bool:
+    """Unlike a single read, which goes on with its far primer and an adapter."""
+    return bool(2 * np.count_nonzero(cycles.are_in_inserts(np.arange(cut, len(cycles.is_varied)))) >= _MIN_MATE_LENGTH)
+
+
+def _could_be_pairs(records: Sequences) -> bool:
+    return len(records) > 0 and bool(2 * _MIN_MATE_LENGTH <= np.median(records.lengths) <= 2 * MAX_MATE_LENGTH)
+
+
+@step
+def _next_n(data: Bytes, at: int, stop: int, is_n: bool) -> int:
+    """The next place that has an N, or that has none. It is `stop` at most."""
+    while at < stop:
+        letters = as_dna(load_clipped(data, at))
+        if found := top_bits(letters == _LETTER_N) if is_n else top_bits(letters != _LETTER_N):
+            return min(at + trailing_zeros(found), stop)
+        at += VECTOR_BYTES
+    return stop
+
+
+@kernel
+def _find_spacers(data: Bytes, starts: Array, lengths: Array, spacer: int, begins: Array, ends: Array) -> None:
+    """The first run of so many Ns in each record. If it has none, the run is empty."""
+    for row in range(len(starts)):
+        begin = end = starts[row]
+        stop = starts[row] + lengths[row]
+        while end - begin < spacer and begin < stop:
+            begin = _next_n(data, end, stop, True)
+            end = _next_n(data, begin, stop, False)
+        begins[row], ends[row] = begin - starts[row], end - starts[row]

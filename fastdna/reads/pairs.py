@@ -22,10 +22,8 @@ _ENOUGH, _CERTAIN = 22, 64
 _SEED, _MAX_GAP = 8, 3
 _WORST, _UNKNOWN = ord("!") + 2, ord("I")
 _FIRST, _SECOND, _FIRST_QUALITY, _SECOND_QUALITY = range(4)  # the rows of the scratch space
-_GLANCED_LINKS = 100  # where a tenth of all links overlap, these miss them once in 40,000 times
 _ONE = np.uint64(1)
 _LETTER_N, _PHRED_ZERO = b"N!"  # `ord` inside a kernel would make every run import all of Numba's text support
-_MIN_LINKED = 0.8  # of every second link; in an interleaved file, nearly all of those overlap
 
 Mate = tuple[Bytes, Array, Array, Array]
 """The buffer, starts, lengths and quality starts of one mate of each pair."""
@@ -72,23 +70,6 @@ def as_mates(first: Sequences, second: Sequences) -> tuple[tuple[Mate, Mate], bo
         for mate in (first, second)
     )
     return (one, two), first.quality_starts is not None and second.quality_starts is not None
-
-
-def looks_interleaved(sample: Sequences) -> bool:
-    """Whether most reads are followed or preceded by their mates, judged by overlap."""
-    # A search that finds no overlap is slow, so most files are judged by a few links from all over the sample.
-    rows = np.arange(len(sample) - 1)[:: len(sample) // _GLANCED_LINKS | 1]
-    if not merge_pairs(sample[rows], sample[rows + 1]).merged.any():
-        return False
-    links = merge_pairs(sample[:-1], sample[1:]).merged
-    # Single reads sorted by strand overlap their neighbours too, but those links come in chains.
-    padded = np.pad(links, 1)
-    lone = int((links & ~padded[:-2] & ~padded[2:]).sum())
-    # Sorted fragments overlap too seldom to make chains, but as often with a read further on as with their neighbour.
-    further = int(merge_pairs(sample[:-3], sample[3:]).merged.sum())
-    return bool(
-        links[::2].mean() >= _MIN_LINKED or lone > max(len(links) / 10, 2 * (int(links.sum()) - lone), 2 * further)
-    )
 
 
 @routine

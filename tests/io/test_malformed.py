@@ -97,7 +97,7 @@ def test_a_corrupt_parquet_page_keeps_the_row_groups_before_it(saved):
     [
         (specimens.csv(READS, "{1},{1}", "forward,reverse\n"), "cannot choose between the columns 'forward' and"),
         (specimens.csv(READS, "{1},{1}", "seq,SEQ\n"), "cannot choose"),
-        (specimens.csv(READS, "r{0} {1}", ""), "separate the columns"),
+        (b"one read " + specimens.csv(READS, "r{0} {1}", ""), "separate the columns"),
         (b"a,b\n1,2\n", "no column 'sequence'"),
         (fastq(READS)[20:], "start of the file is missing"),
         (fasta(READS, 30)[20:], "start of the file is missing"),

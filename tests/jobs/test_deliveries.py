@@ -48,21 +48,23 @@ def dask_client(tmp_path_factory):
         yield client
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_layout_on_any_executor_gives_the_strands_of_the_tidy_one(monkeypatch, dask_client, rounds, seed):
-    choice, pools = random.Random(seed), [pool_and_molecules(200), pool_and_molecules(300, size=4000)]
+    choice = random.Random(seed)
+    pools = [pool_and_molecules(200), pool_and_molecules(choice.choice([290, 294, 299, 300]), size=4000)]
     tidy = []
     for number, (pool, molecules) in enumerate(pools):
         files = dict(zip(["s_R1.fastq", "s_R2.fastq"], map(fastq, mates_of(molecules)), strict=True))
         tidy.append(decoded(pool, save(f"tidy{number}", files))["strands"])
         assert tidy[-1]["by_reads"][2] == len(pool.strands)
     for trial in range(2 * rounds):
-        pool, molecules = pools[number := int(choice.random() < 0.25)]
+        pool, molecules = pools[number := int(choice.random() < 0.5)]
         description, files, count = random_delivery(choice, molecules, 150)
         monkeypatch.setattr(sources, "SHARD_BYTES", choice.randrange(5000, 50_000))
         monkeypatch.setattr(sources, "BATCH_BYTES", batch_bytes := choice.choice([7001, 30_000, 1 << 22]))
         monkeypatch.setattr(MemoryPlan, "read_batch", batch_bytes)
         executor = choice.choice([{"threads": 1}, {"threads": 3}, {"work": f"work{trial}"}, {"scheduler": dask_client}])
+        print(description, executor)
         report = decoded(pool, save(f"run{trial}", files), **executor)
         found = report["strands"], report["reads"]["total"], sum(report["reads_by_input"].values()), report["warnings"]
         assert found == (tidy[number], count, count, []), (trial, description, executor)

@@ -47,12 +47,24 @@ def test_cycles_full_of_n(pool, whole):
     reads = [strand[:50] + "N" * 40 + strand[90:] for strand in pool.strands]
     kind, message, _ = failure(reads + whole * pool.strands[-20:])
     assert kind == "failed_cycles" and "40 cycles (51 to 90)" in message
+    assert "repeat the sequencing" in message and "more reads" not in message
+
+
+def test_a_few_failed_cycles_need_no_new_run(pool):
+    reads = [strand[:50] + "NNNNN" + strand[55:] for strand in pool.strands]
+    _, message, _ = failure([read[:30] + read[31:] for read in reads] + reads[-20:])
+    assert "5 cycles" in message and "repeat the sequencing" not in message
+
+
+def test_more_reads_are_not_asked_for_where_each_sequence_has_many(here, rng):
+    others = ["".join(row) for row in rng.choice(list("ACGT"), (60, 150))]
+    assert "add more reads" in failure(others)[1] and "more reads" not in failure(others * 20)[1]
 
 
 @pytest.mark.parametrize("whole", [0, 1], ids=["no manifest", "with the manifest"])
 def test_reads_that_are_too_short(pool, whole):
     kind, message, _ = failure([strand[:75] for strand in pool.strands] + whole * pool.strands[-20:])
-    assert kind == "reads_too_short" and "too short" in message
+    assert kind == "reads_too_short" and "too short" in message and "more reads" not in message
 
 
 def test_no_pool_mentions_the_inputs_that_were_passed_over(here, rng):

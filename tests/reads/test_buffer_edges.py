@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 
 from fastdna.kernels.sequences import Sequences, reverse_complement
+from fastdna.reads.doubtful_bases import erase_low_qualities
 from fastdna.reads.erasures import enumerate_fillings
+from fastdna.reads.folds import fold_places
+from fastdna.reads.joined_mates import Split
+from fastdna.reads.mate_fit import MateShape
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.trim import find_inserts, trim
@@ -57,6 +61,19 @@ def check_merging(rng):
     assert len({merge_pairs(*pair).sequences.to_strings()[0] for pair in zip(*mates, strict=True)}) == 1
 
 
+def check_taking_records_apart(rng):
+    start = text(rng)
+    read = start + "N" * rng.integers(5) + cut(rng, reverse_complement(start))
+    batches = alone_and_surrounded(rng, read)
+    for apart in (Split(spacer=2).mates, lambda batch: MateShape(1, (3, 0)).as_sequenced(batch, batch)):
+        assert len({tuple(tuple(part.to_strings()) for part in apart(batch)) for batch in batches}) == 1
+    assert len({int(fold_places(batch)[0]) for batch in batches}) == 1
+    scores = "".join(rng.choice(list("#IIII"), len(read)))
+    surrounded = Sequences.from_strings(["A" * 70, read, "A" * 70], ["#" * 70, scores, "#" * 70])[1:2]
+    alone = Sequences.from_strings([read], [scores])
+    assert erase_low_qualities(alone).sequences.to_strings() == erase_low_qualities(surrounded).sequences.to_strings()
+
+
 def check_sequencing(rng):
     (strand,) = random_dna(rng, 1, rng.choice(SIZES))
     pool = PackedPool(Path(), 1 << 20)
@@ -73,7 +90,7 @@ def check_sequencing(rng):
     assert len(results) == 1
 
 
-@pytest.mark.parametrize("check", [check_finding_inserts, check_merging, check_sequencing])
+@pytest.mark.parametrize("check", [check_finding_inserts, check_merging, check_taking_records_apart, check_sequencing])
 def test_neighbouring_bytes_never_matter(rng, check):
     for _ in range(500):
         check(rng)

@@ -4,10 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastdna.kernels.sequences import Sequences, reverse_complement
-from fastdna.reads.pairs import MAX_MATE_LENGTH, looks_interleaved, merge_pairs
+from fastdna.reads.pairs import MAX_MATE_LENGTH, merge_pairs
 from fastdna.simulation.channel import Channel, sequence
 from tests.twins import raw_reads as twin
-from tests.twins.assembly import shred
 from tests.twins.raw_reads import PRIMERS, distance, oligos, random_dna
 
 
@@ -84,19 +83,3 @@ def test_long_reads_are_left_alone_and_unequal_files_refused(rng):
     assert result.merged.tolist() == [True, False] and result.sequences.to_strings() == reads.to_strings()
     with pytest.raises(ValueError, match="not 2 and 1"):
         merge_pairs(reads, reads[:1])
-
-
-@pytest.mark.parametrize("order", [np.sort, np.array])
-@pytest.mark.parametrize("insert", [20, 160])
-def test_interleaving_is_told_by_overlap(rng, order, insert):
-    strands, picks = oligos(random_dna(rng, 50, insert), PRIMERS), order(rng.integers(0, 50, 400))
-    mates = sequence(strands, picks, Channel(0.01, reverse=0.5, adapters=True, paired_length=150))
-    assert looks_interleaved(Sequences.concatenate(mates)[np.arange(800).reshape(2, -1).T.ravel()])
-    for single in (mates[0], strands, strands[:1], sequence(strands, picks, Channel(0.01, reverse=0.5))):
-        assert not looks_interleaved(single)
-
-
-def test_fragments_sorted_by_strand_are_not_taken_for_mates(rng):
-    reads = [read for strand in random_dna(rng, 60, 300) for read in shred(rng, [strand], 30)]
-    assert 0.1 < merge_pairs(Sequences.from_strings(reads[:-1]), Sequences.from_strings(reads[1:])).merged.mean() < 0.25
-    assert not looks_interleaved(Sequences.from_strings(reads))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from functools import cached_property
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.pool.library_primers import CATALOGUE_PRIMERS, PRIMER_LENGTH, PrimerPair
+from fastdna.reads.doubtful_bases import erase_low_qualities
 from fastdna.reads.kmer_tables import KmerCounts
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import join_at_likeliest_overlap
@@ -111,6 +112,7 @@ def subsets_of(first: Sample, task: IdentifyTask) -> Iterator[tuple[Sample, Dept
         yield sample, Depth.AS_READ
         yield from zip(_of_catalogue(sample, 0) if may_hold_library else (), repeat(deepest))
         yield from zip(_with_mates_joined(sample), repeat(Depth.SINGLE_READS))
+        yield from zip(_with_low_qualities_erased(sample), repeat(Depth.SINGLE_READS))
         yield sample, deepest
         yield from zip(_of_commonest_pairs(sample) if may_hold_library else (), repeat(deepest))
         if layer == _MAX_LAYERS or len(sample.reads) < MIN_POOL_READS:
@@ -146,7 +148,7 @@ def _with_primers(sample: Sample, pair: PrimerPair) -> Sample:
 
 def _with_mates_joined(sample: Sample) -> Iterator[Sample]:
     """If many pairs do not merge, those pairs joined at their likeliest short overlap."""
-    joined: list[Any] = [_JoinedPairs(source) for source in sample.origin.sources if _seldom_merges(source)]
+    joined: list[Any] = [_Changed(source, _joined_pairs) for source in sample.origin.sources if _seldom_merges(source)]
     if joined:
         logger.info("many pairs do not merge, so their mates are joined at the likeliest short overlap")
         yield first_sample(replace(sample.origin, sources=joined), sample.primer_hint)
@@ -159,16 +161,34 @@ def _seldom_merges(source: ReadSource) -> bool:
     return pairs is not None and bool(merge_pairs(pairs.first, pairs.second).merged.mean() < _USUAL_MERGED_SHARE)
 
 
+def _joined_pairs(batch: Batch) -> ReadBatch:
+    if not isinstance(batch, ReadPairBatch):
+        return batch[:0]
+    is_apart = ~merge_pairs(batch.first, batch.second).merged
+    sequences, joined = join_at_likeliest_overlap(batch.first[is_apart], batch.second[is_apart])
+    return ReadBatch.of(sequences[joined], multiplicity=2)
+
+
+def _with_low_qualities_erased(sample: Sample) -> Iterator[Sample]:
+    """If most of the first reads have a few bases of very low quality, those reads with N in their place."""
+    for batch in islice(sample.origin.batches(), 1):
+        if 2 * len(_erased(batch)) > len(batch.merged()):
+            logger.info("most reads have bases of very low quality, so those are erased")
+            erased: list[Any] = [_Changed(source, _erased) for source in sample.origin.sources]
+            yield first_sample(replace(sample.origin, sources=erased), sample.primer_hint)
+
+
+def _erased(batch: Batch) -> ReadBatch:
+    return ReadBatch.of(erase_low_qualities(batch.merged().reads).sequences)
+
+
 @dataclass(frozen=True)
-class _JoinedPairs:
+class _Changed:
     source: ReadSource
+    change: Callable[[Batch], ReadBatch]
 
     def peek(self) -> Iterator[Batch]:
-        for batch in self.source.peek():
-            if isinstance(batch, ReadPairBatch):
-                is_apart = ~merge_pairs(batch.first, batch.second).merged
-                sequences, joined = join_at_likeliest_overlap(batch.first[is_apart], batch.second[is_apart])
-                yield ReadBatch.of(sequences[joined], multiplicity=2)
+        return map(self.change, self.source.peek())
 
 
 def first_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> Sample:

@@ -20,14 +20,16 @@ def without_marks(name: str) -> str:
 
 
 def strength_of_hint(one: str, other: str) -> int:
-    if one == other or without_marks(one) != without_marks(other) or _TABLE.search(one):  # tables come in parts
+    if one == other or without_marks(one) != without_marks(other):
         return UNRELATED
     marks = zip(_MARK.finditer(one), _MARK.finditer(other), strict=True)
     differences = [(mark, second[0]) for mark, second in marks if mark[0] != second[0]]
     if len({(mark[0], second) for mark, second in differences}) > 1:
         return UNRELATED
     is_mate = (mark[0].isalpha() or _BEFORE_MATE_NUMBER.search(one[: mark.start()]) for mark, _ in differences)
-    return NAMED_AS_MATES if any(is_mate) else NUMBERED
+    if any(is_mate):
+        return NAMED_AS_MATES
+    return UNRELATED if _TABLE.search(one) else NUMBERED  # tables come in numbered parts
 
 
 def mate_order(name: str) -> list[str]:

@@ -16,9 +16,11 @@ from fastdna.decoder.inputs.layout import (
     Pairing,
     layout_of_file,
     layout_of_files,
+    layout_of_mates,
 )
 from fastdna.decoder.inputs.sample import FileSample, sample_file
 from fastdna.errors import UsageError
+from fastdna.io.detect import MAX_TECHNICAL_LENGTH
 from fastdna.io.inputs import Inputs
 from fastdna.io.source import Source
 from fastdna.kernels.threads import map_in_order
@@ -26,7 +28,7 @@ from fastdna.kernels.threads import map_in_order
 _FEW_FILES = 16
 """Up to this many are looked at closely, and each is compared with every other."""
 _HEAD_BYTES, _SMALL_HEAD_BYTES = 1 << 19, 1 << 15
-_MAX_TECHNICAL_LENGTH = 36  # an index with a UMI, where two longer reads have its name
+_MAX_LIST_BYTES = 1 << 20  # of a list of indexes or adapters
 
 logger = logging.getLogger(__name__)
 
@@ -62,7 +64,10 @@ def sort_files(
     candidates = {
         source: sample
         for source, sample in samples.items()
-        if source not in unread and len(sample.reads) and layouts[source] == SINGLE_READS
+        if source not in unread
+        and len(sample.reads)
+        and layouts[source].pairing is Pairing.NONE
+        and not layouts[source].has_duplex
     }
     related = list(_related_files(candidates))
     unread |= dict.fromkeys(_index_files(candidates, related), "index or UMI reads")
@@ -100,8 +105,7 @@ def _given_mates(sources: list[Source], mates: Sequence[Source], threads: int) -
         if any(file.is_stream for file in files):
             return ReadFiles(*files, None, hints.GIVEN)
         first, second = (sample_file(file, _HEAD_BYTES, with_tail=False) for file in files)
-        found = layout_of_files(first, second, hints.GIVEN)
-        return ReadFiles(*files, found[0] if found else MateLayout(Pairing.ORDER), hints.GIVEN)
+        return ReadFiles(*files, layout_of_mates(first, second, hints.GIVEN), hints.GIVEN)
 
     return list(map_in_order(paired, zip(firsts, mates, strict=True), threads))
 
@@ -119,37 +123,42 @@ def _related_files(samples: dict[Source, FileSample]) -> Iterator[tuple[Source, 
 
 
 def _index_files(samples: dict[Source, FileSample], related: Iterable[tuple[Source, Source]]) -> list[Source]:
-    """Very short reads that go by the names of much longer ones, or whose file is named as an index."""
+    """Very short reads that go by the names of much longer ones, or in a file that only lists indexes."""
     longer_files: dict[Source, int] = defaultdict(int)
     for files in related:
         short, long = sorted(files, key=lambda file: samples[file].longest)
-        if samples[short].longest <= _MAX_TECHNICAL_LENGTH and samples[long].longest > 2 * samples[short].longest:
+        if samples[short].longest <= MAX_TECHNICAL_LENGTH and samples[long].longest > 2 * samples[short].longest:
             longer_files[short] += not set(samples[short].keys.tolist()).isdisjoint(samples[long].keys.tolist())
-    has_long_reads = any(sample.longest > _MAX_TECHNICAL_LENGTH for sample in samples.values())
+    has_long_reads = any(sample.longest > MAX_TECHNICAL_LENGTH for sample in samples.values())
+
+    def is_list(source: Source, sample: FileSample) -> bool:
+        return hints.is_named_as_index(source.name) or (source.size < _MAX_LIST_BYTES and not len(sample.keys))
+
     return [
         source
         for source, sample in samples.items()
         if longer_files[source] >= (1 if sample.longest <= MAX_INDEX_LENGTH else 2)
-        or (has_long_reads and sample.longest <= _MAX_TECHNICAL_LENGTH and hints.is_named_as_index(source.name))
+        or (has_long_reads and sample.longest <= MAX_TECHNICAL_LENGTH and is_list(source, sample))
     ]
 
 
-def _pair_files(samples: dict[Source, FileSample], related: Iterable[tuple[Source, Source]]) -> list[ReadFiles]:
+def _pair_files(samples: dict[Source, FileSample], related: Sequence[tuple[Source, Source]]) -> list[ReadFiles]:
     """The best cases first, so that each file goes with the likeliest of its possible mates."""
-    cases = []
-    for files in related:
-        first, second = sorted(
-            files, key=lambda file: sorted(samples[file].mate_numbers) or hints.mate_order(file.name)
-        )
-        hint = hints.strength_of_hint(first.name, second.name)
-        if found := layout_of_files(samples[first], samples[second], hint):
-            likeness = SequenceMatcher(None, first.name, second.name, autojunk=False).ratio()
-            cases.append(((found[1], likeness), ReadFiles(first, second, found[0], hint)))
     pairs, taken = [], set[Source]()
-    for _, pair in sorted(cases, key=lambda case: case[0], reverse=True):
-        if taken.isdisjoint(pair.files):
-            taken.update(pair.files)
-            pairs.append(pair)
+    for by_overlap in (True, False):
+        cases = []
+        for files in filter(taken.isdisjoint, related):
+            first, second = sorted(
+                files, key=lambda one: sorted(samples[one].mate_numbers) or hints.mate_order(one.name)
+            )
+            hint = hints.strength_of_hint(first.name, second.name)
+            if found := layout_of_files(samples[first], samples[second], hint, by_overlap):
+                likeness = SequenceMatcher(None, first.name, second.name, autojunk=False).ratio()
+                cases.append(((found[1], likeness), ReadFiles(first, second, found[0], hint)))
+        for _, pair in sorted(cases, key=lambda case: case[0], reverse=True):
+            if taken.isdisjoint(pair.files):
+                taken.update(pair.files)
+                pairs.append(pair)
     return pairs
 
 

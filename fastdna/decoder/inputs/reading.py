@@ -18,7 +18,7 @@ from fastdna.decoder.inputs.layout import (
     MateLayout,
     Pairing,
     layout_of_file,
-    layout_of_files,
+    layout_of_mates,
 )
 from fastdna.decoder.inputs.long_reads import in_windows
 from fastdna.decoder.inputs.sample import LENIENT, FileSample
@@ -32,6 +32,9 @@ from fastdna.io.text.alignments import DUPLEX_PARENT
 from fastdna.io.text.chunks import Unparsed, UnparsedText
 from fastdna.io.text.names import NamedReads
 from fastdna.io.text.parsers import UNFINISHED
+from fastdna.reads.doubtful_bases import erase_cycles
+from fastdna.reads.folds import fold_places
+from fastdna.reads.joined_mates import cut_in_two
 from fastdna.runtime.scratch import ScratchStore
 
 _PIPE_BATCH_BYTES, _PIPE_BATCHES_AHEAD = 1 << 20, 8  # so that a program that feeds two pipes in turn never waits
@@ -50,6 +53,8 @@ class ReadingLog:
     damage: list[str] = field(default_factory=list)
     """Why a file could not be read to its end."""
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What was left out although nothing is wrong with it."""
 
     @property
     def messages(self) -> list[str]:
@@ -89,7 +94,7 @@ def read_chunks(
     if layout == SINGLE_READS and not files.second:
         [chunks] = _open(files, log, threads, batch_bytes, Unparsed.FILES)
         yield from _single_reads(chunks, files.first.name, log)
-    elif layout and files.second and layout.pairing is Pairing.NAMES:
+    elif layout and files.second and layout.pairing is Pairing.NAMES and layout.is_tidy:
         first, second = readers = _open(files, log, threads, batch_bytes, Unparsed.CHUNKS)
         with closing(first), closing(second):
             rest = yield from _mates_in_step(readers, files, layout, log)
@@ -145,24 +150,48 @@ def _paired_batches(
             return stack.enter_context(closing(batches))
 
         named = dict(zip(files.files, map(_parsed, chunks), strict=True))
-        if layout := files.layout:
-            readers = [opened(file, _keyed(batches, file.name, layout, log)) for file, batches in named.items()]
+        parsed = [opened(file, batches) for file, batches in named.items()]
+        layout = files.layout or _layout_of_pipes(parsed, files.hint)
+        waiting, misnamed = (stack.enter_context(closing(WaitingReads(len(parsed), scratch))) for _ in range(2))
+        if layout.split or layout.mate_column:
+            batches = _mates_within(parsed[0], files.first.name, layout, log)
         else:
-            pipes = [opened(file, batches) for file, batches in named.items()]
-            layout = _layout_of_pipes(pipes, files.hint)
-            readers = [_keyed(pipe, file.name, layout, log) for file, pipe in zip(named, pipes, strict=True)]
-        waiting, misnamed = (stack.enter_context(closing(WaitingReads(len(readers), scratch))) for _ in range(2))
-        batches = _paired(readers, layout, waiting)
+            readers = [_keyed(reader, file.name, layout, log) for file, reader in zip(named, parsed, strict=True)]
+            batches = _paired(readers, layout, waiting)
         if layout.uses_names and layout.fragment_length:
             batches = check_pairs(batches, layout.fragment_length, misnamed)
         for batch in filter(len, chain(batches, waiting.matched(), misnamed.matched())):
-            yield from in_windows(batch)
+            yield from in_windows(_tidied(batch, layout))
+    if layout.unread_columns and not (files.first.part and files.first.part[0]):
+        titles = " and ".join(map(repr, layout.unread_columns))
+        log.notes.append(
+            f"{files.first.name}: the reads in {titles} are no mates of its other reads, and were not used"
+        )
     if files.second and layout.pairing is Pairing.ORDER and len(set(log.reads.values())) > 1 and not log.damage:
         (first, count), (second, other_count) = log.reads.items()
         log.warnings.append(
             f"{first} has {count:,} reads but its mate {second} has {other_count:,}, and their names do not say which "
             "belong together; one was cut short or filtered alone, or they are not a pair"
         )
+
+
+def _tidied(batch: Batch, layout: MateLayout) -> Batch:
+    """As a faultless sequencer would have given it."""
+    if layout.is_tidy:
+        return batch
+    if isinstance(batch, ReadPairBatch):
+        mates = layout.shape.as_sequenced(batch.first, batch.second)
+        return ReadPairBatch(*map(erase_cycles, mates, layout.failed_cycles))
+    if layout.pairing is not Pairing.NONE:  # an orphan may be either mate
+        return batch
+    reads = erase_cycles(batch.reads, layout.failed_cycles[0])
+    if not layout.is_folded:
+        return ReadBatch.of(reads)
+    places = fold_places(reads)
+    out, back = cut_in_two(reads, *[np.where(places, places, reads.lengths)] * 2)
+    # The way back follows its way out, and stands for no further read.
+    both = ReadBatch.concatenate([ReadBatch.of(out), ReadBatch.of(back[places > 0], multiplicity=0)])
+    return both[np.argsort(np.append(np.arange(len(reads)), np.flatnonzero(places)), kind="stable")]
 
 
 def shards_of_files(files: ReadFiles, target_bytes: int) -> list[ReadFiles]:
@@ -197,7 +226,11 @@ def _open(files: ReadFiles, log: ReadingLog, threads: int, batch_bytes: int, unp
     def chunks_of(file: Source) -> Chunks:
         is_paired_pipe = files.second is not None and file.is_stream  # it has a thread already
         own_threads, reads_ahead = max(threads // len(files.files), 1), threads > 1 and not is_paired_pipe
-        options = ReadOptions(log.warnings.append, skips_damage=True, threads=own_threads, reads_ahead=reads_ahead)
+        layout = files.layout
+        with_mates = layout is None or bool(layout.mate_column or layout.unread_columns)
+        options = ReadOptions(
+            log.warnings.append, True, own_threads, reads_ahead, with_mates, layout is None or layout.uses_names
+        )
         size = _PIPE_BATCH_BYTES if is_paired_pipe else batch_bytes
         try:
             yield from read_text_or_batches(file, size, options, unparsed)
@@ -223,27 +256,37 @@ def _layout_of_pipes(readers: list[Iterator[NamedReads]], hint: int) -> MateLayo
         samples.append(FileSample.of([batch[:_SAMPLED_READS] for batch in head]))
     if len(samples) == 1:
         return layout_of_file(samples[0])
-    found = layout_of_files(samples[0], samples[1], hint)
-    return found[0] if found else MateLayout()
+    return layout_of_mates(samples[0], samples[1], hint)
 
 
-def _keyed(
-    batches: Iterator[NamedReads], name: str, layout: MateLayout, log: ReadingLog
-) -> Generator[KeyedReads, None, None]:
+def _keyed(batches: Iterator[NamedReads], name: str, layout: MateLayout, log: ReadingLog) -> Iterator[KeyedReads]:
     """The reads that count. Their names are hashed only if mates are found by them."""
-    try:
-        for batch in batches:
-            if layout.has_duplex:  # the duplex read is their consensus, so they are no further evidence
-                batch = batch[batch.flags() & DUPLEX_PARENT == 0]
-            if layout.has_indexes:
-                batch = batch[batch.reads.lengths > MAX_INDEX_LENGTH]
-            log.reads[name] += len(batch) * (2 if layout.split else 1)
-            if len(batch):
-                keys = batch.keys(layout.has_suffix) if layout.uses_names else np.zeros(len(batch), np.uint64)
-                yield KeyedReads(batch.reads, keys)
-    finally:
-        if isinstance(batches, Generator):
-            batches.close()
+    for batch in batches:
+        if layout.has_duplex:  # the duplex read is their consensus, so they are no further evidence
+            batch = batch[batch.flags() & DUPLEX_PARENT == 0]
+        if layout.has_indexes:
+            batch = batch[batch.reads.lengths > MAX_INDEX_LENGTH]
+        log.reads[name] += len(batch)
+        if len(batch):
+            keys = batch.keys(layout.has_suffix) if layout.uses_names else np.zeros(len(batch), np.uint64)
+            yield KeyedReads(batch.reads, keys)
+
+
+def _mates_within(batches: Iterator[NamedReads], name: str, layout: MateLayout, log: ReadingLog) -> Iterator[Batch]:
+    """Of records or rows that each hold both."""
+    for batch in batches:
+        if layout.split:
+            first, second, singles = layout.split.mates(batch.reads)
+        else:
+            first, second, singles = (
+                batch.reads,
+                batch.further.get(layout.mate_column, batch.reads[:0]),
+                batch.reads[:0],
+            )
+            if len(second) < len(first):  # its first cells are empty in this part of the file
+                first, singles = singles, first
+        log.reads[name] += 2 * len(first) + len(singles)
+        yield from (ReadPairBatch(first, second), ReadBatch.of(singles))
 
 
 def _paired(readers: list[Iterator[KeyedReads]], layout: MateLayout, waiting: WaitingReads) -> Iterator[Batch]:
@@ -256,6 +299,4 @@ def _paired(readers: list[Iterator[KeyedReads]], layout: MateLayout, waiting: Wa
         if len(reads) == 2:
             return pair_two_files(reads[0], reads[1], layout.fragment_length, waiting)
         return pair_alternate_reads(reads[0], layout.fragment_length)
-    if split := layout.split:
-        return (ReadPairBatch(*split.mates(batch)) for batch in reads[0])
     return (ReadBatch.of(batch) for batches in zip_longest(*reads) for batch in batches if batch is not None)

@@ -4,24 +4,31 @@ import re
 from collections import deque
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from fastdna.codes.results import Status
 from fastdna.errors import InputError
 from fastdna.io.inputs import split_source
 from fastdna.io.reader import ReadOptions, read_named_batches
 from fastdna.io.source import Source
 from fastdna.io.text.names import MATE_SUFFIX, NamedReads
 from fastdna.kernels.jit import Array, Bytes
+from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
+from fastdna.pool.layout import POOL_CODES, pool_code
 from fastdna.reads.pairs import MAX_MATE_LENGTH
+from fastdna.reads.primers.infer import infer_amplicons
+from fastdna.reads.primers.trim import find_inserts
 
-LENIENT = ReadOptions(skips_damage=True)
+LENIENT = ReadOptions(skips_damage=True, with_mates=True, with_table_names=True)
 MAX_READS_PER_NAME = 4
 """Two mates and two indexes. A name that more reads have does not stand for a molecule."""
 
-_NAMES_READ = 128
+_NAMES_READ = 64
+_FLAGS_READ, _CUT_READS = 1024, 128
 _MOST = 0.9  # of the reads, which allows for a few odd ones
 _TAIL_BYTES = 1 << 17
 _MAX_BYTES_READ_THROUGH = 4 << 20  # the end of a compressed file can be reached only by reading all of it
@@ -47,17 +54,20 @@ class FileSample:
     run: str = ""
     """The accession, or Illumina's flow cell and lane, that the names begin with."""
     has_stated_flags: bool = False
+    further: dict[str, Sequences] = field(default_factory=dict)
+    """The first rows of a table's other columns of reads."""
 
     @classmethod
     def of(cls, batches: Sequence[NamedReads]) -> "FileSample":
         """From the first batch of a file, and perhaps the last."""
         reads = Sequences.concatenate([_starts_of(batch.reads) for batch in batches])
-        flags = np.concatenate([np.empty(0, np.uint8), *(batch[: 8 * _NAMES_READ].flags() for batch in batches)])
+        flags = np.concatenate([np.empty(0, np.uint8), *(batch[:_FLAGS_READ].flags() for batch in batches)])
         names = [name for batch in batches for name in _some_names(batch)]
+        further = {title: _starts_of(cells).packed() for title, cells in batches[0].further.items()} if batches else {}
         if not names:
-            return cls(reads, np.empty(0, np.uint64), flags)
+            return cls(reads, np.empty(0, np.uint64), flags, further=further)
         words = [(name.split() or [""])[0] for name in names]
-        suffixes = [found[0] for word in words if (found := _SUFFIX.search(word))]
+        suffixes = ["".join(found.groups("")) for word in words if (found := _SUFFIX.search(word))]
         has_suffix = len(suffixes) >= _MOST * len(words)
         keys = np.concatenate([batch.keys(has_suffix) for batch in batches])
         if 2 * MAX_READS_PER_NAME * len(np.unique(keys)) < len(keys):
@@ -70,11 +80,16 @@ class FileSample:
             keys,
             flags,
             has_suffix,
-            frozenset(numbers or {suffix[-1].upper() for suffix in suffixes if has_suffix}),
+            frozenset(numbers or {suffix.upper() for suffix in suffixes if has_suffix}),
             all(map(_COUNTER.fullmatch, stems)),
             run[0] if run else "",
             batches[0].stated_flags is not None,
+            further,
         )
+
+    @cached_property
+    def codeword_share(self) -> float:
+        return codeword_share(self.reads)
 
     @property
     def longest(self) -> int:
@@ -85,6 +100,17 @@ class FileSample:
         """Whether most reads are as long as the longest, as when each cycle of a run gives one base."""
         is_whole = self.reads.lengths >= self.longest - 2  # trimmers often take a base or two
         return 0 < self.longest <= MAX_MATE_LENGTH and bool(is_whole.mean() >= 0.5)
+
+
+def codeword_share(reads: Sequences) -> float:
+    """Of the reads, those that hold an exact codeword of the default code. Trying another would mean compiling it."""
+    reads = even_sample(reads, _CUT_READS)
+    for amplicon in infer_amplicons(reads)[:1]:
+        if code := pool_code(POOL_CODES[0], amplicon.length):
+            cuts = find_inserts(reads, amplicon, thorough=True)
+            is_exact = code.decode(cuts.sequences, threads=1).status == Status.CLEAN.value
+            return len(np.unique(cuts.read[is_exact])) / len(reads)
+    return 0
 
 
 def sample_file(source: Source, head_bytes: int, with_tail: bool) -> FileSample:

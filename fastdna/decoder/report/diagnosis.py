@@ -19,6 +19,8 @@ from fastdna.decoder.types import DecodeRequest
 from fastdna.errors import FastDNAError, NotEnoughReadsError
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
+from fastdna.reads.erasures import MAX_UNKNOWN_BASES
+from fastdna.reads.kmer_tables import hash_reads
 from fastdna.reads.primers.infer import describe
 from fastdna.runtime.memory import format_size
 from fastdna.runtime.report import Report
@@ -32,6 +34,8 @@ _MIN_CODEWORD_SHARE = 0.01  # of the reads; fewer codewords explain nothing
 _FAILED_CYCLE_SHARE = 0.5  # of the reads that have N at one position
 _MAX_CYCLES = 1000
 _UNEXPLAINED_WORTH_A_WARNING = 0.5  # of all reads
+_DEEP_COPIES = 4  # of each distinct read; more reads would then bring hardly a new sequence
+_MIN_MENDED_SHARE = 0.05  # of the faulty reads; if the later stages use so many, more of them will help
 _MIN_MORE_READS = 0.05  # of those so far: a smaller estimate would claim too much precision
 
 
@@ -39,6 +43,15 @@ class Shortfall(NamedTuple):
     error: NotEnoughReadsError
     more_reads: int | None
     """About how many more reads would be enough, or None if no number is likely to be."""
+
+
+class _Cause(NamedTuple):
+    """A fault of the sequencing."""
+
+    kind: str
+    text: str
+    is_fatal: bool
+    """Whether more reads with the same fault would be of no use."""
 
 
 def warnings_of(result: DecodeResult, request: DecodeRequest) -> Iterator[str]:
@@ -131,9 +144,14 @@ def explain_no_pool(rest: NotIdentified, request: DecodeRequest, passed_over: Pa
         "check that these are reads of a fastdna pool, and that they span the whole insert or overlap to cover it",
         "give both files of paired reads",
         "give --primers LEFT,RIGHT" if request.primer_hint is None else "check --primers",
-        "add more reads" if request.allows("consensus") else "leave out --effort",
     ]
-    lines = [f"found no pool in {rest.reads:,} reads.", f"Commonest lengths: {lengths}. {primers}", *failed_cycles]
+    is_deep = _DEEP_COPIES * len(np.unique(hash_reads(rest.sample))) < len(rest.sample)
+    if not request.allows("consensus"):
+        advice.append("leave out --effort")
+    elif kind != "reads_too_short" and not is_deep and not any(cause.is_fatal for cause in failed_cycles):
+        advice.append("add more reads")
+    lines = [f"found no pool in {rest.reads:,} reads.", f"Commonest lengths: {lengths}. {primers}"]
+    lines += [cause.text for cause in failed_cycles]
     lines += [*rest.damage, *_unread(passed_over), f"To try: {'; '.join(advice)}."]
     return FastDNAError(_lines(*lines), kind="failed_cycles" if failed_cycles else kind)
 
@@ -155,14 +173,15 @@ def explain_shortfall(
     total = inventory.reads()
     outlook = forecast_for(pool)
     more = None if outlook.factor is None else int(float(f"{total * max(outlook.factor - 1, _MIN_MORE_READS) + 1:.2g}"))
-    causes = dict(_causes(pool, inventory, result.inventory.rest))
+    causes = list(_causes(pool, inventory, result.inventory.rest))
     is_absent = outlook.strands_absent and not causes and request.allows("consensus")
+    is_futile = any(cause.is_fatal for cause in causes)
     lines = [
-        f"pool {pool.manifest.name} {'lacks strands' if is_absent else 'needs more reads'}: "
+        f"pool {pool.manifest.name} {'lacks strands' if is_absent or is_futile else 'needs more reads'}: "
         f"at least {needed} more strand{'s are' if needed > 1 else ' is'} needed.",
         f"{total:,} reads gave {by_reads[1:].sum():,} of its {pool.manifest.strands:,} strands, "
         f"which leaves {short:,} of {layout.blocks:,} block{'s' * (layout.blocks > 1)} short.",
-        *causes.values(),
+        *(cause.text for cause in causes),
     ]
     if not layout.strands_needed(blocks.present).any():
         lines.append("Enough strands came, but too many of them are wrong.")
@@ -178,6 +197,8 @@ def explain_shortfall(
             f"reads will not help. Order the missing strands again ({names}, ...): --counts FILE lists them all, "
             "and `fastdna convert POOL --unread FILE` writes the order."
         )
+    elif is_futile:
+        more = None
     elif more is not None:
         lines.append(f"About {more:,} more reads like these should be enough, judging by the reads per strand.")
     else:
@@ -186,7 +207,7 @@ def explain_shortfall(
         lines += describe_partial(partial)
     else:
         lines.append("--partial writes what was recovered.")
-    kind = "strands_absent" if is_absent else next(iter(causes), "too_few_reads")
+    kind = "strands_absent" if is_absent else causes[0].kind if causes else "too_few_reads"
     return Shortfall(NotEnoughReadsError(_lines(*lines, *_unread(passed_over)), kind=kind), more)
 
 
@@ -195,25 +216,18 @@ def withheld_note(count: int) -> Iterator[str]:
         yield f"A decode that fails replaces no output. Give another -o to get the {count:,} that are complete."
 
 
-def _causes(pool: FoundPool, inventory: Inventory, rest: NotIdentified | None) -> Iterator[tuple[str, str]]:
-    """Faults of the sequencing that explain a shortfall, each with its kind."""
+def _causes(pool: FoundPool, inventory: Inventory, rest: NotIdentified | None) -> Iterator[_Cause]:
+    """Those that explain a shortfall."""
     undecoded = (inventory.ledger.unowned(pool.groups).sum(axis=0) + pool.tally()) * ~DECODED
     if rest is None or undecoded.sum() < pool.tally()[DECODED].sum():
         return
-    length, lengths = pool.manifest.layout.insert_length, rest.sample.lengths
-    for text in _failed_cycles(rest.sample):
-        yield "failed_cycles", text
-    if (
-        undecoded[ReadOutcome.NO_INSERT]
-        and (typical := int(np.median(lengths))) < length + len(pool.spec.amplicon.left) - 2
-    ):
-        yield (
-            "reads_too_short",
-            (
-                f"Most undecoded reads have about {typical} nt, too short to reach the end of the {length}-nt insert. "
-                "Give both files of paired reads, or sequence with more cycles."
-            ),
-        )
+    are_mended = bool(pool.tally()[ReadOutcome.ERASURES :].sum() > _MIN_MENDED_SHARE * undecoded.sum())
+    yield from _failed_cycles(rest.sample, are_mended)
+    length, typical = pool.manifest.layout.insert_length, int(np.median(rest.sample.lengths))
+    if undecoded[ReadOutcome.NO_INSERT] and typical < length + len(pool.spec.amplicon.left) - 2:
+        text = f"Most undecoded reads have about {typical} nt, too short to reach the end of the {length}-nt insert."
+        remedy = "" if are_mended else " Give both files of paired reads, or sequence with more cycles."
+        yield _Cause("reads_too_short", text + remedy, not are_mended)
 
 
 def _share_of_two_letters(sample: Sequences) -> float:
@@ -223,13 +237,16 @@ def _share_of_two_letters(sample: Sequences) -> float:
     return commonest / max(1, sum(map(len, reads)))
 
 
-def _failed_cycles(reads: Sequences) -> Iterator[str]:
+def _failed_cycles(reads: Sequences, are_mended: bool = False) -> Iterator[_Cause]:
     letters = reads.to_matrix(min(int(reads.lengths.max(initial=0)), _MAX_CYCLES))
     unknown = np.isin(letters, list(b"Nn.")).sum(axis=0)
     if len(cycles := 1 + np.flatnonzero(unknown >= _FAILED_CYCLE_SHARE * len(reads))):
         runs = np.split(cycles, 1 + np.flatnonzero(np.diff(cycles) > 1))
         listed = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_NAMES_SHOWN])
-        yield f"Most reads have N at {len(cycles)} cycles ({listed}). Those cycles failed, so repeat the sequencing."
+        is_fatal = len(cycles) > MAX_UNKNOWN_BASES and not are_mended
+        effect = "so repeat the sequencing" if is_fatal else "which can be made up for, but takes more reads than usual"
+        text = f"Most reads have no base at {len(cycles)} cycles ({listed}). Those cycles failed, {effect}."
+        yield _Cause("failed_cycles", text, is_fatal)
 
 
 def _too_few_manifest_strands(pool_id: int, strands: int, passed_over: PassedOver) -> NotEnoughReadsError:

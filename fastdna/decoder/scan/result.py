@@ -54,7 +54,7 @@ class ScanResult:
     def add_logs(self, sources: Iterable[ReadSource]) -> None:
         """Take over what the sources noted while they were being read."""
         for log in map(log_of, sources):
-            self.damage += log.messages
+            self.damage += log.messages + log.notes
             self.is_cut_short |= bool(log.damage)
             self.reads_by_input.update(log.reads)
 

@@ -14,6 +14,7 @@ from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts
+from fastdna.reads.doubtful_bases import erase_low_qualities
 from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES, enumerate_fillings, solve_fillings
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import overlaps_by_primers
@@ -120,11 +121,19 @@ class _BatchDecoder:
             with self._timings.stage("find inserts", "reads", len(batch)):
                 inserts = find_inserts(batch.reads, self._pool.amplicon, thorough=True)
             self._attempt(inserts, batch, filled=False)
-            for fill in (partial(enumerate_fillings, limit=_MAX_FILLINGS), self._solve_fillings):
-                failing = np.flatnonzero(batch.outcomes[inserts.read] <= ReadOutcome.UNSETTLED.value)
-                filled = fill(inserts.sequences[failing])
-                self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), batch, filled=True)
+            self._attempt_fillings(inserts, batch)
+            # A base of very low quality is often right, so it is erased only now.
+            erased, rows = erase_low_qualities(batch.reads)
+            if len(rows):
+                cuts = find_inserts(erased, self._pool.amplicon, thorough=True)
+                self._attempt_fillings(Inserts(cuts.sequences, rows[cuts.read]), batch)
         return np.flatnonzero(batch.outcomes < MIN_DECODED_OUTCOME)
+
+    def _attempt_fillings(self, inserts: Inserts, batch: ReadBatch) -> None:
+        for fill in (partial(enumerate_fillings, limit=_MAX_FILLINGS), self._solve_fillings):
+            failing = np.flatnonzero(batch.outcomes[inserts.read] <= ReadOutcome.UNSETTLED.value)
+            filled = fill(inserts.sequences[failing])
+            self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), batch, filled=True)
 
     def _solve_fillings(self, inserts: Sequences) -> Inserts:
         """An insert that is one base short has been tried already, as a deletion."""

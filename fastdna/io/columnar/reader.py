@@ -4,7 +4,7 @@ import io
 import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow as pa
 from fastdna.io.columnar.columns import holds_text, to_sequences
 from fastdna.io.columnar.limits import check_message, check_pages
 from fastdna.io.columnar.packed import BASES_PER_BYTE, LENGTH, PACKED, is_packed, unpack, unpacked_schema
-from fastdna.io.detect import choose_column, distinct_names
+from fastdna.io.detect import choose_column, distinct_names, further_columns, is_quality
 from fastdna.io.remote.storage import file_size
 from fastdna.io.source import MAX_RECORD_BYTES, MalformedInputError, NoReadsError, Source, record_too_long
 from fastdna.io.streams import Stream, open_source
@@ -20,18 +20,29 @@ from fastdna.io.streams import Stream, open_source
 _SAMPLE_ROWS = 20
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that a reader needs. The others are not read from Parquet."""
+
+    column: str | None
+    only_reads: bool
+    """That column and `quality`, and whatever the next two add."""
+    mates: bool = False
+    names: bool = False
+
+
 def read_columnar(
-    source: Source, stream: Stream, format: str, column: str | None, batch_bytes: int, only_reads: bool
+    source: Source, stream: Stream, format: str, wanted: Wanted, batch_bytes: int
 ) -> Generator[pa.RecordBatch, None, None]:
-    """At least one batch. With `only_reads`, only the wanted column and `quality` are read from Parquet."""
+    """At least one batch."""
     with _explaining(format), _open(source, stream, format) as file:
         if format == "parquet":
-            batches = _read_parquet(source, file, column, batch_bytes, only_reads)
+            batches = _read_parquet(source, file, wanted, batch_bytes)
         else:
             file = file if isinstance(file, _Sequential) else _ArrowFile(file.raw)
-            batches = _read_ipc(source, file, format, column, batch_bytes)
+            batches = _read_ipc(source, file, format, wanted, batch_bytes)
         for batch in batches:
-            cells = batch[column or "sequence"]
+            cells = batch[wanted.column or "sequence"]
             if cells.get_total_buffer_size() > MAX_RECORD_BYTES and holds_text(cells.type):
                 too_long = to_sequences(cells).lengths > MAX_RECORD_BYTES
                 if too_long.any():
@@ -112,10 +123,8 @@ def _open(source: Source, stream: Stream, format: str) -> Iterator[Any]:
             yield spool
 
 
-def _read_parquet(
-    source: Source, file: Any, column: str | None, batch_bytes: int, only_reads: bool
-) -> Iterator[pa.RecordBatch]:
-    parquet = _open_parquet(file)
+def _read_parquet(source: Source, file: Any, wanted: Wanted, batch_bytes: int) -> Iterator[pa.RecordBatch]:
+    parquet, column = _open_parquet(file), wanted.column
     packed = is_packed(parquet.schema_arrow) and column not in (PACKED, LENGTH)
     schema = unpacked_schema(parquet.schema_arrow) if packed else parquet.schema_arrow
     groups = range(*(source.part or (0, parquet.num_row_groups)))
@@ -130,11 +139,11 @@ def _read_parquet(
         sample = next(_read_group(parquet, filled[0], texts, _SAMPLE_ROWS, packed), sample)
     # A dictionary hides the true size, and rows that seem tiny may be long further on.
     min_row_bytes = max(sample.nbytes // max(len(sample), 1), 128)
-    names = _names(source, schema, sample, column)
-    chosen = {
-        old: new for old, new in zip(schema.names, names, strict=True) if new in (column or "sequence", "quality")
-    }
-    if only_reads and len(set(schema.names)) == len(schema):
+    names = _names(source, schema, sample, wanted)
+    needed = {column or "sequence", "quality", *["name"] * wanted.names}
+    extra = {*further_titles(sample, ""), *filter(is_quality, texts)} if wanted.mates else set()
+    chosen = {old: new for old, new in zip(schema.names, names, strict=True) if new in needed or old in extra}
+    if wanted.only_reads and len(set(schema.names)) == len(schema):
         columns, names = list(chosen), tuple(chosen.values())
     else:
         columns = None
@@ -171,8 +180,8 @@ def _check_group(file: Any, group: Any) -> None:
     check_pages(file, group)
 
 
-def _read_ipc(source: Source, file: Any, format: str, column: str | None, batch_bytes: int) -> Iterator[pa.RecordBatch]:
-    options = pa.ipc.IpcReadOptions(use_threads=False)
+def _read_ipc(source: Source, file: Any, format: str, wanted: Wanted, batch_bytes: int) -> Iterator[pa.RecordBatch]:
+    options, column = pa.ipc.IpcReadOptions(use_threads=False), wanted.column
     if format == "arrow":
         reader = pa.ipc.open_file(file, options=options)
         batches = map(reader.get_batch, range(reader.num_record_batches))
@@ -185,26 +194,33 @@ def _read_ipc(source: Source, file: Any, format: str, column: str | None, batch_
         size = batch.get_total_buffer_size() * (BASES_PER_BYTE if packed else 1)
         rows = max(1, batch_bytes * len(batch) // max(size, 16 * len(batch)))
         sample = batch[:_SAMPLE_ROWS]
-        names = names or _names(source, schema, unpack(sample) if packed else sample, column)
+        names = names or _names(source, schema, unpack(sample) if packed else sample, wanted)
         for first in range(0, len(batch), rows):
             part = batch[first : first + rows]
             yield _finish(source, unpack(part) if packed else part, names, schema)
     if names is None:
         empty = _empty(schema)
-        yield _finish(source, empty, _names(source, schema, empty, column), schema)
+        yield _finish(source, empty, _names(source, schema, empty, wanted), schema)
 
 
-def _names(source: Source, schema: pa.Schema, sample: pa.RecordBatch, column: str | None) -> tuple[str, ...]:
-    cells = {
-        field.name: to_sequences(array).to_strings()
-        for field, array in zip(sample.schema, sample.columns, strict=True)
-        if holds_text(field.type)
-    }
-    wanted = choose_column(schema.names, [cells.get(name, []) for name in schema.names], source.name, column)
-    field = schema.field(wanted)
+def further_titles(batch: pa.RecordBatch, column: str) -> list[str]:
+    """Of the columns that hold reads, beside this one."""
+    cells = {title: texts for title, texts in _first_cells(batch).items() if title != column}
+    return [list(cells)[i] for i in further_columns(list(cells), list(cells.values()), -1)]
+
+
+def _first_cells(batch: pa.RecordBatch) -> dict[str, list[str]]:
+    columns = zip(batch.schema, batch[:_SAMPLE_ROWS].columns, strict=True)
+    return {field.name: to_sequences(array).to_strings() for field, array in columns if holds_text(field.type)}
+
+
+def _names(source: Source, schema: pa.Schema, sample: pa.RecordBatch, wanted: Wanted) -> tuple[str, ...]:
+    cells, column = _first_cells(sample), wanted.column
+    by_column = [cells.get(name, []) for name in schema.names]
+    field = schema.field(chosen := choose_column(schema.names, by_column, source.name, column, wanted.mates))
     if column is None and not holds_text(field.type):
         raise NoReadsError(f"{source.name}: its column {field.name!r} holds {field.type}, not text")
-    return distinct_names(schema.names, wanted, column)
+    return distinct_names(schema.names, chosen, column)
 
 
 def _finish(source: Source, batch: pa.RecordBatch, names: tuple[str, ...], original: pa.Schema) -> pa.RecordBatch:

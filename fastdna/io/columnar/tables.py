@@ -1,5 +1,6 @@
 """Arrow batches as reads, and scanned records as Arrow batches."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -8,21 +9,25 @@ import pyarrow as pa
 from fastdna.errors import InputError
 from fastdna.io.columnar.columns import holds_text, to_array, to_sequences
 from fastdna.io.detect import DetectedFormat
+from fastdna.io.read_columns import reads_by_title
 from fastdna.io.source import Source
 from fastdna.io.text.chunks import ParsedChunk
+from fastdna.io.text.lines import PADDING
+from fastdna.io.text.names import NamedReads
 from fastdna.kernels.sequences import Sequences
 
 
-def table_reads(source: Source, batch: pa.RecordBatch, column: str) -> Sequences:
+def table_reads(
+    source: Source, batch: pa.RecordBatch, column: str, further: Sequence[str], with_names: bool
+) -> NamedReads:
     if not holds_text(batch[column].type):
         raise InputError(f"{source.name}: its column {column!r} holds {batch[column].type}, not text")
-    reads = to_sequences(batch[column])
-    if "quality" in batch.schema.names and holds_text(batch["quality"].type):
-        scores = to_sequences(batch["quality"])
-        if np.array_equal(scores.lengths, reads.lengths):
-            both = Sequences.concatenate([reads, scores])
-            return Sequences(both.data, both.starts[: len(reads)], reads.lengths, both.starts[len(reads) :])
-    return reads
+    titles = [field.name for field in batch.schema if holds_text(field.type)]
+    reads, names = reads_by_title(titles, [column, *further], lambda title: to_sequences(batch[title])), None
+    if with_names and "name" in titles:
+        packed = to_sequences(batch["name"]).packed()
+        names = Sequences(np.pad(packed.data, (0, PADDING)), packed.starts, packed.lengths)
+    return NamedReads(reads.pop(column), names, further=reads)
 
 
 def record_table(records: ParsedChunk, detected: DetectedFormat) -> pa.RecordBatch:

@@ -36,6 +36,9 @@ def list_sheets(archive: Archive, entries: Sequence[Entry]) -> list[Entry]:
             sheets = _open(archive, computed=False).worksheets
     except MalformedInputError as error:
         return [Entry("", 1, Unreadable(str(error)))]
+    if not sheets and any(entry.name.startswith("xl/worksheets/") for entry in entries):
+        cause = "its sheets cannot be read, as when it is saved as Strict Open XML; save it as ordinary xlsx or CSV"
+        return [Entry("", 1, Unreadable(cause))]
     return [
         Entry(sheet.title, archive.source.size, Sheet(archive, sheet.title))
         if sheet.sheet_state == "visible"

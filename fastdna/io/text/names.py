@@ -1,6 +1,6 @@
 """What the names of reads tell: which reads are of one molecule, and which are Nanopore's duplex reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.vectors import top_bits
 
-MATE_SUFFIX = r"[/._:#|-](?:[Rr]?[1-4]|[FRfr])"
-"""How programs mark a mate at the end of a name. Only a slash is sure: `SRR1.2` is the second molecule of a run."""
+MATE_SUFFIX = r"(?:/([1-4])[._:#|-][^/]*|[/._:#|-](?:[Rr]?([1-4])|([FRfr])))"
+"""How programs mark a mate, at the end of a name or before a tag.
+
+Only a slash is sure: `SRR1.2` is the second molecule of a run.
+"""
 
 _SLASH, _DIGIT_ONE, _LOWER_F, _LOWER_R = b"/1fr"
 _LOWER_CASE = 0x20
@@ -29,13 +32,16 @@ class NamedReads:
     """None if the format has none. Its buffer runs on for a vector past each name."""
     stated_flags: Bytes | None = None
     """From SAM or BAM."""
+    further: dict[str, Sequences] = field(default_factory=dict)
+    """By their titles, the other columns of a table that hold reads."""
 
     def __len__(self) -> int:
         return len(self.reads)
 
     def __getitem__(self, rows: slice | Array) -> "NamedReads":
         names = None if self.names is None else self.names[rows]
-        return NamedReads(self.reads[rows], names, None if self.stated_flags is None else self.stated_flags[rows])
+        flags = None if self.stated_flags is None else self.stated_flags[rows]
+        return NamedReads(self.reads[rows], names, flags, {title: reads[rows] for title, reads in self.further.items()})
 
     def keys(self, has_suffix: bool = False) -> Array:
         """A 64-bit hash of each name's first word, less `/1` or, if `has_suffix`, any MATE_SUFFIX. Mates share it."""
@@ -72,6 +78,11 @@ def _suffix_start(data: Bytes, start: int, end: int, has_suffix: bool) -> int:
     is_number = (last >= _DIGIT_ONE) & (last <= _DIGIT_ONE + 3)
     if not has_suffix:
         return end - 2 * (is_number & (before == _SLASH))
+    slash = end - 1
+    while slash > start and data[np.uint64(slash)] != _SLASH:
+        slash -= 1
+    if start < slash < end - 2 and _DIGIT_ONE <= data[slash + 1] <= _DIGIT_ONE + 3 and _IS_SEPARATOR[data[slash + 2]]:
+        return slash
     is_letter = (last | _LOWER_CASE == _LOWER_F) | (last | _LOWER_CASE == _LOWER_R)
     if _IS_SEPARATOR[before] and (is_number or is_letter):
         return end - 2

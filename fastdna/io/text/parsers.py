@@ -237,6 +237,8 @@ def _skip_blanks(data: Bytes, at: int, delimiter: int) -> int:
 @routine
 def _find_cell(data: Bytes, at: int, delimiter: int) -> tuple[int, int, int]:
     """A cell's start, its end, and the place after it. The start of a quoted cell is its opening mark."""
+    while delimiter == SPACE and data[at] == SPACE:  # any number of spaces make one separator
+        at += 1
     start = _skip_blanks(data, at, delimiter)
     if data[start] != QUOTE:
         end = next_of(data, start, delimiter, True)

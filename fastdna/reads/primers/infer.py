@@ -66,7 +66,7 @@ def infer_degenerate_amplicons(sample: Sequences, hint: tuple[str, str] | None =
     sample = _usable(sample)
     if not len(sample):
         return []
-    spectrum = KmerSpectrum(sample, _QUICK_SAMPLE_BASES)
+    spectrum = _spectrum(sample, _QUICK_SAMPLE_BASES)
     return _ranked(_guesses_from(spectrum, degenerate_anchors(spectrum, _hinted_primers(hint)), _MIN_GUESSED_SHARE))
 
 
@@ -105,6 +105,11 @@ def _usable(sample: Sequences) -> Sequences:
     return sample[sample.lengths >= _MIN_INSERT_LENGTH].without_qualities()
 
 
+def _spectrum(sample: Sequences, bases: int) -> KmerSpectrum:
+    spectrum = KmerSpectrum(sample, bases)
+    return spectrum if (near := spectrum.near_inserts()) is None else KmerSpectrum(near, bases)
+
+
 def _hinted_primers(hint: tuple[str, str] | None) -> list[str]:
     primers = [primer.upper().replace("U", "T") for primer in hint or ()]
     return [primer for primer in primers if primer and BASES_OF.keys() >= set(primer)]
@@ -115,11 +120,11 @@ def _guess(sample: Sequences, hint: tuple[str, str] | None) -> list[_Guess]:
     if not len(sample):
         return []
     primers = _hinted_primers(hint)
-    spectrum = KmerSpectrum(sample, _QUICK_SAMPLE_BASES)
+    spectrum = _spectrum(sample, _QUICK_SAMPLE_BASES)
     guesses = _flanked_guesses(spectrum, primers)
     lengths = _Lengths(sample.lengths, np.ones(len(sample)))
     if not (guesses[0].sharp if guesses else lengths.sharp) and spectrum.reads < len(sample):
-        spectrum = KmerSpectrum(sample, _FULL_SAMPLE_BASES)
+        spectrum = _spectrum(sample, _FULL_SAMPLE_BASES)
         guesses = _flanked_guesses(spectrum, primers)
 
     guesses.append(_Guess("", "", lengths.peaks, lengths.neighbours, ("", ""), 0, lengths.sharp))

@@ -9,6 +9,7 @@ from fastdna.kernels.jit import Array
 from fastdna.kernels.kmers import kmers_along
 from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
+from fastdna.reads.cycles import best_stretches
 
 K = 10
 _KMERS = 4**K
@@ -16,6 +17,8 @@ _NO_KMER = _KMERS
 _CONSERVED = 0.6  # a flank's next base has at least this share even in very noisy reads; an insert's has 1/4
 _MAX_FLANK_LENGTH = 64
 _MAX_READ_LENGTH = 100_000
+_SHARED_SHARE, _MIN_SHARED_READS = 1 / 8, 4  # no one strand has so many of the reads, and chance adds a few
+_SHARED_PENALTY, _MIN_UNSHARED = 6, 24  # in k-mers
 _MAX_WALKS = 24
 _WIDTH_QUANTILE = 0.98  # of the reads' lengths; the few longer ones are cut, so that the matrix stays small
 _MIN_SEED_SHARE, _MIN_SEED_READS, _SEEDS_OVER_CHANCE = 0.005, 4, 6  # a rarer k-mer is taken to be of no flank
@@ -62,7 +65,8 @@ class KmerSpectrum:
         # Most of a read is insert, so one of its rarer k-mers tells the copies, even if errors have made a few unique.
         seen = np.bincount(self.kmers.ravel(), minlength=_KMERS + 1)
         seen[_NO_KMER] = len(self.kmers) << 20
-        ranked = np.sort(seen[self.kmers[: self.reads]], axis=1)
+        self._sample, self._seen = chosen, seen[self.kmers[: self.reads]]
+        ranked = np.sort(self._seen, axis=1)
         copies = ranked[np.arange(self.reads), np.maximum(chosen.lengths - K, 0) * 2 // 5]
         by_chance = self.kmers.size / _KMERS
         self.weights = np.tile(1 / np.maximum(copies - 2 * by_chance, 1), 2)
@@ -72,6 +76,24 @@ class KmerSpectrum:
         self._least = (
             max(_MIN_SEED_SHARE * self.total, min(_MIN_SEED_READS, self.total / 2)) + _SEEDS_OVER_CHANCE * by_chance
         )
+
+    def near_inserts(self) -> Sequences | None:
+        """If the reads share much, such as a vector: their longest unshared stretches, with the flanks beside them.
+
+        A long flank repeats some k-mers, and so has forks that would each pass for the start of an insert.
+        """
+        lengths, is_shared = self._sample.lengths, self._seen >= _MIN_SHARED_READS + _SHARED_SHARE * self.reads
+        if np.count_nonzero(is_shared & (self.kmers[: self.reads] != _NO_KMER)) < 2 * _MAX_FLANK_LENGTH * self.reads:
+            return None
+        # An error makes K k-mers rare, which a few shared ones outweigh.
+        begins, ends, gains = best_stretches(np.where(is_shared, -_SHARED_PENALTY, 1))
+        begins, ends = np.maximum(begins - _MAX_FLANK_LENGTH, 0), np.minimum(ends + K + _MAX_FLANK_LENGTH, lengths)
+        near, has_insert = (
+            Sequences(self._sample.data, self._sample.starts + begins, ends - begins),
+            gains >= _MIN_UNSHARED,
+        )
+        is_cut = has_insert & (near.lengths < lengths - K)
+        return near[has_insert] if np.count_nonzero(is_cut) >= _SHARED_SHARE * self.reads else None
 
     def anchors(self) -> list[FlankAnchor]:
         """The ends of walks from the commonest k-mers, each following the next base while most reads agree on it."""

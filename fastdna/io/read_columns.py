@@ -1,0 +1,30 @@
+"""The reads in a table's columns, each with the qualities that belong to it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fastdna.io.detect import is_quality
+from fastdna.kernels.sequences import Sequences
+
+
+def reads_by_title(
+    titles: Sequence[str], read_titles: Sequence[str], cells: Callable[[str], Sequences]
+) -> dict[str, Sequences]:
+    """One column of reads takes the column `quality`. Several take the columns of qualities in their order."""
+    read_titles = sorted(read_titles, key=titles.index)
+    scored = [title for title in titles if title == "quality" or (len(read_titles) > 1 and is_quality(title))]
+    qualities = dict(zip(read_titles, scored, strict=False))
+    return {
+        title: _with_qualities(cells(title), cells(qualities[title])) if title in qualities else cells(title)
+        for title in read_titles
+    }
+
+
+def _with_qualities(reads: Sequences, scores: Sequences) -> Sequences:
+    if not np.array_equal(scores.lengths, reads.lengths):
+        return reads
+    if reads.data.ctypes.data != scores.data.ctypes.data:
+        both = Sequences.concatenate([reads, scores])
+        reads, scores = both[: len(reads)], both[len(reads) :]
+    return Sequences(reads.data, reads.starts, reads.lengths, scores.starts)
