@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from fastdna.decoder.inputs.layout import SINGLE_READS, Pairing, layout_of_file
+from fastdna.decoder.inputs.layout import SINGLE_READS, Pairing
+from fastdna.decoder.inputs.pairing import layout_of_file
 from fastdna.decoder.inputs.sample import FileSample
 from fastdna.io.text.names import NamedReads
 from fastdna.kernels.jit import frozen

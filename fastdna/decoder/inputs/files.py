@@ -9,15 +9,8 @@ from itertools import combinations
 
 from fastdna.decoder.inputs import file_names as hints
 from fastdna.decoder.inputs.duplicates import find_duplicates
-from fastdna.decoder.inputs.layout import (
-    MAX_INDEX_LENGTH,
-    SINGLE_READS,
-    MateLayout,
-    Pairing,
-    layout_of_file,
-    layout_of_files,
-    layout_of_mates,
-)
+from fastdna.decoder.inputs.layout import MAX_INDEX_LENGTH, SINGLE_READS, MateLayout, Pairing
+from fastdna.decoder.inputs.pairing import layout_of_file, layout_of_files, layout_of_mates
 from fastdna.decoder.inputs.sample import FileSample, sample_file
 from fastdna.errors import UsageError
 from fastdna.io.detect import MAX_TECHNICAL_LENGTH

@@ -12,15 +12,9 @@ from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.inputs.by_name import KeyedReads, WaitingReads, match_neighbours, match_two_files
 from fastdna.decoder.inputs.by_order import check_pairs, pair_alternate_reads, pair_two_files
 from fastdna.decoder.inputs.files import ReadFiles
-from fastdna.decoder.inputs.layout import (
-    MAX_INDEX_LENGTH,
-    SINGLE_READS,
-    MateLayout,
-    Pairing,
-    layout_of_file,
-    layout_of_mates,
-)
+from fastdna.decoder.inputs.layout import MAX_INDEX_LENGTH, SINGLE_READS, MateLayout, Pairing
 from fastdna.decoder.inputs.long_reads import in_windows
+from fastdna.decoder.inputs.pairing import layout_of_file, layout_of_mates
 from fastdna.decoder.inputs.sample import LENIENT, FileSample
 from fastdna.errors import InputError
 from fastdna.io.buffers import MARGIN_BYTES
