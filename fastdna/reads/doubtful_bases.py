@@ -22,14 +22,18 @@ _MIN_STRANDS = 24  # fewer share some bases by chance
 _LETTER_N = ord("N")
 
 
-def erase_low_qualities(reads: Sequences) -> Inserts:
-    """The reads that are good but for some bases of very low quality, with N for those, and without qualities."""
-    if reads.quality_starts is None:
-        return Inserts(reads[:0], np.empty(0, np.int64))
-    reads.check()
+def doubtful_rows(reads: Sequences) -> Array:
+    """The reads that are good but for some bases of very low quality."""
     rows = np.empty(len(reads), np.int64)
-    rows = rows[: _find_doubtful(reads.data, reads.quality_starts, reads.lengths, rows)]
-    if not len(rows):
+    if reads.quality_starts is None:
+        return rows[:0]
+    reads.check()
+    return rows[: _find_doubtful(reads.data, reads.quality_starts, reads.lengths, rows)]
+
+
+def erase_low_qualities(reads: Sequences) -> Inserts:
+    """The `doubtful_rows`, with N for those bases, and without qualities."""
+    if not len(rows := doubtful_rows(reads)):
         return Inserts(reads[:0].without_qualities(), rows)
     packed = reads[rows].packed()
     letters, qualities = packed.data.reshape(2, -1)

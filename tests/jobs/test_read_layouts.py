@@ -84,14 +84,17 @@ def test_dark_cycles_are_erasures(score, cycles, is_paired):
     assert decoded(pool, save("run", files | ({"b.fq": fastq(second)} if is_paired else {})))["strands"]["missing"] == 0
 
 
-def test_bases_of_very_low_quality_are_erasures_only_where_that_helps():
-    (pool, molecules), choice, lines = pool_and_molecules(150, 1), random.Random(0), []
+@pytest.mark.parametrize("length", [150, 280], ids=["single", "paired"])
+def test_bases_of_very_low_quality_are_erasures_only_where_that_helps(length):
+    (pool, molecules), choice, lines = pool_and_molecules(length, 1), random.Random(0), []
     for number, text in enumerate(molecules):
         places = choice.sample(range(20, 130), 30 if number % 10 == 0 else 4)
         wrong = {place: "ACGT"["ACGT".index(text[place]) - 1] for place in places if number % 10}
-        letters = "".join(wrong.get(i, base) for i, base in enumerate(text))
+        letters = "".join(wrong.get(i, base) for i, base in enumerate(text[:150]))
         lines += [f"@r{number}", letters, "+", "".join("#" if i in places else "F" for i in range(150))]
-    assert decoded(pool, write_lines("s.fq", lines))["strands"]["missing"] == 0
+    files = [write_lines("s.fq", lines)]
+    files += [save("run", {"mates.fq": fastq(mates_of(molecules, "counted")[1])})] * (length > 150)
+    assert decoded(pool, files)["strands"]["missing"] == 0
 
 
 @pytest.mark.parametrize("shape", SHAPES)

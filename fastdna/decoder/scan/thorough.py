@@ -14,7 +14,7 @@ from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts
-from fastdna.reads.doubtful_bases import erase_low_qualities
+from fastdna.reads.doubtful_bases import doubtful_rows, erase_low_qualities
 from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES, enumerate_fillings, solve_fillings
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import overlaps_by_primers
@@ -72,12 +72,17 @@ class _BatchDecoder:
         """Join the mates in each plausible way, and then try them alone: they may be no pair, or one may be bad."""
         is_joined, is_decoded = np.zeros(len(first), bool), np.zeros(len(first), bool)
         failures: list[tuple[ReadBatch, Array]] = []  # the likeliest join of each pair, and the pair's row
+        # A merge gives a very low quality wherever mates disagree. Filling all of those would add a tenth to the scan.
+        has_low_quality = np.zeros(len(first), bool)
+        has_low_quality[doubtful_rows(first)] = has_low_quality[doubtful_rows(second)] = True
 
         def try_joining(rows: Array, overlaps: Array | None) -> None:
             with self._timings.stage("merge pairs", "reads"):
                 sequences, merged = merge_pairs(first[rows], second[rows], overlaps)
             if len(rows := rows[merged]):
-                whole, failed = self.decode_reads(ReadBatch.of(sequences[merged], multiplicity=2))
+                whole, failed = self.decode_reads(
+                    ReadBatch.of(sequences[merged], multiplicity=2), has_low_quality[rows]
+                )
                 is_first_join = ~is_joined[rows[failed]]
                 failures.append((whole[is_first_join], rows[failed][is_first_join]))
                 is_joined[rows], is_decoded[np.delete(rows, failed)] = True, True
@@ -103,7 +108,7 @@ class _BatchDecoder:
         order = np.argsort(np.concatenate([pairs for _, pairs in kept]), kind="stable")  # so that groups leave no trace
         return ReadBatch.concatenate([batch for batch, _ in kept])[order]
 
-    def decode_reads(self, batch: ReadBatch) -> tuple[ReadBatch, Array]:
+    def decode_reads(self, batch: ReadBatch, may_erase: Array | None = None) -> tuple[ReadBatch, Array]:
         """Both passes, which set the outcomes. Returns the reads that gave no strand, with their row numbers."""
         if not len(batch):
             return batch, np.empty(0, np.int64)
@@ -111,19 +116,23 @@ class _BatchDecoder:
             rows = (scanner := self._scanners.of_this_thread()).scan_reads(batch)
             self.decoded.add(scanner.take_decoded())
         unsettled = batch[rows]
-        rest = self.decode_every_cut(unsettled)
+        rest = self.decode_every_cut(unsettled, None if may_erase is None else may_erase[rows])
         batch.outcomes[rows] = unsettled.outcomes
         return unsettled[rest], rows[rest]
 
-    def decode_every_cut(self, batch: ReadBatch) -> Array:
-        """Try every plausible insert, also with its Ns filled in. Returns the rows that gave no strand."""
+    def decode_every_cut(self, batch: ReadBatch, may_erase: Array | None = None) -> Array:
+        """Try every plausible insert, also with its Ns filled in. Returns the rows that gave no strand.
+
+        `may_erase` limits the reads whose bases of very low quality are then taken for Ns too.
+        """
         if len(batch):
             with self._timings.stage("find inserts", "reads", len(batch)):
                 inserts = find_inserts(batch.reads, self._pool.amplicon, thorough=True)
             self._attempt(inserts, batch, filled=False)
             self._attempt_fillings(inserts, batch)
             # A base of very low quality is often right, so it is erased only now.
-            erased, rows = erase_low_qualities(batch.reads)
+            erased, rows = erase_low_qualities(batch.reads if may_erase is None else batch.reads[may_erase])
+            rows = rows if may_erase is None else np.flatnonzero(may_erase)[rows]
             if len(rows):
                 cuts = find_inserts(erased, self._pool.amplicon, thorough=True)
                 self._attempt_fillings(Inserts(cuts.sequences, rows[cuts.read]), batch)
