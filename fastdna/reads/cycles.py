@@ -94,12 +94,14 @@ def find_repeat(one: Cycles, two: Cycles, is_reversed: bool) -> Repeat | None:
     is_linked &= diagonals == (diagonal := values[counts.argmax()])
     level, chance = agreeing[rows, columns][is_linked].mean(), control[is_linked].mean()
 
-    rows = np.arange(len(agreeing))
+    linked, rows = rows[is_linked], np.arange(len(agreeing))
     columns = diagonal - rows if is_reversed else diagonal + rows
     is_inside = (columns >= (rows + 1) * (one is two)) & (columns < agreeing.shape[1])
     rows, columns = rows[is_inside], columns[is_inside]
     gains = agreeing[rows, columns] * (one is not two or one.is_varied[rows]) - (one.reads / 4 + level) / 2
     [begin], [end], _ = best_stretches(gains[None])
+    if not np.isin(linked, rows[begin:end]).any():  # the stretch is of shared sequence
+        return None
     first, second = (range(int(side[begin:end].min()), int(side[begin:end].max()) + 1) for side in (rows, columns))
     return Repeat(first, second, float((level - chance) / (one.reads - chance)))
 

@@ -105,14 +105,21 @@ def _fit_if_turned(first: Sequences, second: Sequences, turned: int | None) -> M
         share = max(share - control, 0) / max(1 - control, 1 / len(first))
     merged_length = _commonest(fragments.lengths[merged]) if share >= SOME_PAIRS else 0
 
-    repeat, tails = find_repeat(Cycles(first), Cycles(second), is_reversed=True), [0, 0]
+    repeat, by_merging = (
+        find_repeat(Cycles(first), Cycles(second), is_reversed=True),
+        MateFit(share, MateShape(turned), merged_length),
+    )
     if repeat is None or (is_turned and not (repeat.first.start and repeat.second.start)):
-        return MateFit(share, MateShape(turned), merged_length)
+        return by_merging
     # The overlap runs to the end of each mate, unless it runs to the start of the other.
-    for side, (reads, own, other) in enumerate([(first, *repeat[:2]), (second, *repeat[1::-1])]):
-        if other.start and repeat.share >= 2 * SOME_PAIRS and has_usual_length(reads).any():
-            tail = _commonest(reads.lengths) - own.stop
-            tails[side] = tail if 0 < tail <= _MAX_TAIL else 0
+    sides = (first, repeat.first, repeat.second), (second, repeat.second, repeat.first)
+    tails = [_commonest(reads.lengths) - own.stop if other.start else 0 for reads, own, other in sides]
+    if min(tails) >= TELLING:  # these are whole reads of a few pools, whose far primers go together
+        return by_merging
+    for side, reads in enumerate((first, second)):
+        tails[side] *= bool(
+            0 < tails[side] <= _MAX_TAIL and repeat.share >= 2 * SOME_PAIRS and has_usual_length(reads).any()
+        )
     is_long = share >= repeat.share - SOME_PAIRS
     return MateFit(max(share, repeat.share), MateShape(turned, (tails[0], tails[1])), merged_length * is_long)
 

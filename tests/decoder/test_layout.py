@@ -161,3 +161,5 @@ def test_reads_of_several_pools_show_no_layout_by_chance(rng, pools, reverse):
         strands = Sequences.concatenate([oligos(random_dna(rng, 60, 110), pair) for pair in pairs])
         channel = Channel(0.002, reverse=reverse, adapters=bool(rng.integers(2)))
         assert layout_of(sequence(strands, rng.integers(0, len(strands), 300), channel)) == SINGLE_READS
+        in_turn = np.arange(len(strands)).reshape(pools, -1).T.ravel()
+        assert layout_of(sequence(strands, in_turn, channel)) == SINGLE_READS

@@ -166,7 +166,11 @@ def test_an_archived_object_is_passed_over(local_run, bucket):
     bucket["run/reads.fastq"] = local_run["reads.fastq"]
     bucket.archive("run/signal.pod5", b"\x8bPOD" * 10_000)
     [entry] = fastdna.decode(f"{bucket.url}/run", "out")["passed_over"]
-    assert "archived" in entry["reason"] and Path("out").read_bytes() == DATA
+    assert entry["name"].endswith("signal.pod5") and Path("out").read_bytes() == DATA
+    # pyarrow sometimes cannot parse the answer, and then gives only its status, 403.
+    assert "archived" in entry["reason"] or "Access denied" in entry["reason"]
+    error = OSError("AWS Error [code 136] during GetObject: The operation is not valid for the object's storage class")
+    assert "archived" in filesystems.explained(error, "read", split_url(bucket.url)).strerror
 
 
 @pytest.mark.parametrize("option", ["tmp", "work"])
