@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from fastdna.io.buffers import MARGIN_BYTES, BufferPool, Piece
-from fastdna.io.compression import GZIP, MIN_PIECE_BYTES, corrupt, cut_short, piece_limit
+from fastdna.io.compression import GZIP, MIN_PIECE_BYTES, corrupt, cut_short
 from fastdna.io.source import MalformedInputError
 from fastdna.kernels.threads import map_in_order
 
@@ -67,7 +67,8 @@ def _pieces(file: _Input, buffers: BufferPool, piece_bytes: int, starts_small: b
     reader, damage = isal_zlib._GzipReader(file, input_bytes), None  # type: ignore[arg-type]
     while True:
         start = reader.tell()
-        limit = piece_limit(piece_bytes, start) if starts_small else piece_bytes
+        # Pieces double, so that a look at the start of a file is cheap.
+        limit = min(piece_bytes, max(MIN_PIECE_BYTES, start)) if starts_small else piece_bytes
         # Soon after the start, a small piece gets a whole buffer too, since fresh memory for each would cost more.
         room = Piece(buffers.take(2 * MARGIN_BYTES + (piece_bytes if 16 * limit > piece_bytes else limit)), limit)
         try:

@@ -183,6 +183,22 @@ def test_paired_text_in_chunks_of_any_size(monkeypatch, codec, size):
     assert UnparsedMates in found[3] and log == ReadingLog({"R1": len(reads), "R2": len(reads)})
 
 
+@pytest.mark.parametrize("length", [3, 30, 31, 32, 33, 64, 70])
+@pytest.mark.parametrize(
+    ("ends", "are_mates"),
+    [(("", ""), True), ((" 1:N", " 2:N"), True), (("/1", "/2"), True), (("", " x"), True), (("7", "8"), False),
+     (("", "7"), False), (("7 x", "77 x"), False)],
+)  # fmt: skip
+def test_pairs_are_scanned_in_step_only_if_the_first_words_of_their_names_agree(monkeypatch, length, ends, are_mates):
+    pool = KnownPool(4000, length=200, primers=PRIMERS)
+    for name, end, reads in zip(("R1", "R2"), ends, mates_of(pool.reads(2)), strict=True):
+        records = (f"@{row:0{length}}{end}\n{read}\n+\n{'I' * len(read)}\n" for row, read in enumerate(reads))
+        Path(name).write_text("".join(records))
+    files = ReadFiles(*find_inputs(["R1", "R2"]).sources, MateLayout(Pairing.NAMES))
+    QuickScanner(pool.spec, RepeatCounts(0)).scan(mates := next(in_chunks(monkeypatch, files, 30_000)))
+    assert (mates.pairs > 0) == are_mates
+
+
 @pytest.mark.parametrize("fault", ["dropped", "renumbered", "CRLF", "garbled", "cut short", "swapped"])
 @pytest.mark.parametrize("row", [0, 255, 256, 500, -3])
 def test_where_the_mates_part_the_ordinary_reader_takes_over(monkeypatch, fault, row):

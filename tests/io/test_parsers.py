@@ -97,7 +97,8 @@ CASES = {
 def test_fuzzed_parsers_agree_with_their_twins(case, rounds):
     (layout, make, twin), choice, endings = CASES[case], random.Random(0), set()
     for trial in range(400 * rounds):
-        reads = random_reads(choice.choice([1, 4, 40]), 0, choice.choice([3, 20, 140]), trial)
+        longest = choice.choice([3, 20, 140])
+        reads = random_reads(choice.choice([1, 4, 40]), choice.choice([0, longest - 1]), longest, trial)
         data = mangled(make(reads, choice), choice)
         expected = outcome(twin(data), twins.Damaged)
         endings.add(expected[1])
@@ -107,6 +108,14 @@ def test_fuzzed_parsers_agree_with_their_twins(case, rounds):
             )
             assert found == expected, (data, batch_bytes)
     assert endings == {"damaged", "whole"}
+
+
+@pytest.mark.parametrize("usual", [20, 70, 150])
+def test_a_short_record_is_not_joined_to_one_whose_plus_line_lies_at_the_usual_length(usual):
+    lengths = [usual, 5, usual - len("ACGTA\n+\nIIIII\n@r\n"), usual]
+    records = [(b"r", b"A" * length, b"I" * length) for length in lengths]
+    data = b"".join(b"@%b\n%b\n+\n%b\n" % record for record in records)
+    assert list(scanned(data, CASES["fastq"][0], 1 << 16)) == records
 
 
 @pytest.mark.parametrize("format", FORMATS)

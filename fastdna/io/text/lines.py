@@ -8,7 +8,7 @@ import numpy as np
 
 from fastdna.kernels.intrinsics import VECTOR_BYTES, load_vector, trailing_zeros
 from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
-from fastdna.kernels.vectors import top_bits
+from fastdna.kernels.vectors import maximum, top_bits
 
 PADDING = 2 * VECTOR_BYTES
 TAB, LF, CR, SPACE, DELETE = 9, 10, 13, 32, 127
@@ -26,6 +26,18 @@ def next_outside(data: Bytes, at: int, low: int) -> int:
         if found:
             return at + trailing_zeros(found)
         at += 2 * VECTOR_BYTES
+
+
+@step
+def are_inside(data: Bytes, at: int, count: int, low: int) -> bool:
+    """Whether so many bytes are all in low..126. This costs half as much as a search for the first that is not."""
+    if count < VECTOR_BYTES or at + count > len(data):
+        return next_outside(data, at, low) >= at + count
+    last = at + count - VECTOR_BYTES
+    highest = load_vector(data, last) - low
+    for place in range(at, last, VECTOR_BYTES):
+        highest = maximum(highest, load_vector(data, place) - low)
+    return not top_bits(highest >= DELETE - low)
 
 
 @step

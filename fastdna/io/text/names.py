@@ -96,8 +96,21 @@ def _key_end(data: Bytes, start: int, length: int, has_suffix: bool) -> int:
 
 
 @step
+def _have_same_word(first: Bytes, at: int, second: Bytes, other_at: int) -> bool:
+    """Whether the texts are the same up to a blank or a line's end."""
+    while True:
+        letters = load_vector(first, at)
+        differing, blanks = top_bits(letters != load_vector(second, other_at)), top_bits(letters < VISIBLE)
+        if differing | blanks:
+            return trailing_zeros(blanks) < trailing_zeros(differing)
+        at, other_at = at + VECTOR_BYTES, other_at + VECTOR_BYTES
+
+
+@step
 def are_mates(first: Bytes, one: tuple[int, int], second: Bytes, two: tuple[int, int], has_suffix: bool) -> bool:
-    """Whether two names, each given by its start and length, have the same key."""
+    """Whether two names have the same key. Each is the rest of a line, given by its start and length."""
+    if _have_same_word(first, one[0], second, two[0]):
+        return True
     size = _key_end(first, one[0], one[1], has_suffix) - one[0]
     agree = size == _key_end(second, two[0], two[1], has_suffix) - two[0]
     for at in range(0, size * agree, VECTOR_BYTES):

@@ -16,6 +16,7 @@ from fastdna.io.text.lines import (
     SPACE,
     TAB,
     VISIBLE,
+    are_inside,
     blank_width,
     count_letters,
     is_break,
@@ -84,6 +85,21 @@ def _repeats(data: Bytes, start: int, end: int, name: int) -> bool:
 
 
 @step
+def _is_plus_line(data: Bytes, at: int) -> bool:
+    return load_u32(data, at) & 0xFFFFFF == LF | PLUS << 8 | LF << 16
+
+
+@step
+def _plain_sequence_end(data: Bytes, start: int, likely_length: int) -> int:
+    """Where the letters from `start` meet a bare '+' line, or else 0. Most runs give every read the same length."""
+    end = start + likely_length
+    if end + 4 <= len(data) and _is_plus_line(data, end) and are_inside(data, start, likely_length, LETTER_A):
+        return end
+    end = next_outside(data, start, LETTER_A)
+    return end * _is_plus_line(data, end)
+
+
+@step
 def _plain_fastq(data: Bytes, name: int, spans: Array, row: int) -> int:
     """The end of a record as sequencers write it, four lines of ASCII, or else 0. Its '@' stands before `name`."""
     for line in range(_CACHE_LINES_PER_RECORD):  # each search waits for the last, so the CPU cannot run ahead
@@ -91,12 +107,12 @@ def _plain_fastq(data: Bytes, name: int, spans: Array, row: int) -> int:
     name_end = next_outside(data, name, SPACE)
     if data[np.uint64(name_end)] != LF:
         return 0
-    sequence_end = next_outside(data, name_end + 1, LETTER_A)
-    if load_u32(data, sequence_end) & 0xFFFFFF != LF | PLUS << 8 | LF << 16:
+    sequence_end = _plain_sequence_end(data, name_end + 1, spans[SEQUENCE, LENGTH, 0] if row else 0)
+    if not sequence_end:
         return 0
     length, quality = sequence_end - name_end - 1, sequence_end + 3
     end = quality + length  # known without a search, so the processor can start on the next record
-    if next_outside(data, quality, VISIBLE) != end or data[np.uint64(end)] != LF:
+    if not are_inside(data, quality, length, VISIBLE) or data[np.uint64(end)] != LF:
         return 0
     put_span(spans, NAME, row, name, name_end - name)
     put_span(spans, SEQUENCE, row, name_end + 1, length)
