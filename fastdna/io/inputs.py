@@ -14,7 +14,8 @@ from fastdna.errors import InputError, UsageError
 from fastdna.io.archives import MAX_NESTING, Archive, Entry, list_archive
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.columnar.xlsx_reader import is_workbook, list_sheets
-from fastdna.io.detect import DetectedFormat, archive_kind, detect
+from fastdna.io.detect.formats import archive_kind, detect
+from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.remote.remote_file import examine_object
 from fastdna.io.remote.storage import PARALLEL_REQUESTS, ObjectStatus, Url, file_size, locate, read_at
 from fastdna.io.remote.urls import is_url, shown

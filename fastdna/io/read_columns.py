@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fastdna.io.detect import is_quality
+from fastdna.io.detect.columns import is_quality
 from fastdna.kernels.sequences import Sequences
 
 

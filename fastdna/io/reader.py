@@ -10,7 +10,8 @@ import numpy as np
 
 from fastdna.errors import InputError
 from fastdna.io.columnar.xlsx_reader import Sheet
-from fastdna.io.detect import DetectedFormat, detect
+from fastdna.io.detect.formats import detect
+from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.read_columns import reads_by_title
 from fastdna.io.source import MalformedInputError, Source
 from fastdna.io.streams import open_stream

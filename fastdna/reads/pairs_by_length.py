@@ -35,10 +35,10 @@ def overlaps_by_primers(first: Sequences, second: Sequences, amplicon: Amplicon)
     return rows[is_usable], overlaps[is_usable]
 
 
-def join_at_likeliest_overlap(first: Sequences, second: Sequences) -> Merged:
-    """Join pairs that a search could not merge, before the amplicon is known.
+def join_where_ends_agree(first: Sequences, second: Sequences) -> Merged:
+    """Join pairs that a search could not merge at the longest overlap that agrees, before the amplicon is known.
 
-    Two bases agree by chance in one pair of 16, so one pair tells nothing, but many pairs tell the usual overlaps.
+    If the true overlap is k bases, a longer one agrees by chance in one pair of 3 x 4^k, so most joins are right.
     """
     overlaps = np.arange(MAX_SHORT_OVERLAP + 1)
     rows = np.flatnonzero(np.minimum(first.lengths, second.lengths) >= MAX_SHORT_OVERLAP)
@@ -50,11 +50,5 @@ def join_at_likeliest_overlap(first: Sequences, second: Sequences) -> Merged:
         ]
         one, two = ends[0].to_matrix(), ends[1].reverse_complement().to_matrix()
         agrees = np.stack([(one[:, MAX_SHORT_OVERLAP - k :] == two[:, :k]).all(axis=1) for k in overlaps], axis=1)
-        # A pair whose overlap is k agrees there for certain, and any other once in 4^k. A few rounds of
-        # expectation-maximisation find the share of each overlap.
-        likelihood, shares = agrees * 4.0**overlaps, np.full(len(overlaps), 1 / len(overlaps))
-        for _ in range(20):
-            shares *= (likelihood[:2000] / (likelihood[:2000] @ shares)[:, None]).mean(axis=0)
-            shares += 1e-12
-        chosen[rows] = (likelihood * shares).argmax(axis=1)
+        chosen[rows] = (agrees * overlaps).max(axis=1)
     return merge_pairs(first, second, chosen)

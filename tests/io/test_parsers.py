@@ -10,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 from fastdna.errors import InputError
-from fastdna.io.detect import DetectedFormat, detect
+from fastdna.io.detect.formats import detect
+from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.inputs import find_inputs, split_source
 from fastdna.io.reader import read_tables
 from fastdna.io.source import MalformedInputError

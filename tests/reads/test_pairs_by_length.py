@@ -1,10 +1,9 @@
-import numpy as np
 import pytest
 
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import (
-    join_at_likeliest_overlap,
+    join_where_ends_agree,
     overlaps_by_primers,
 )
 from fastdna.reads.primers.amplicon import Amplicon
@@ -31,7 +30,9 @@ def test_primers_tell_a_short_overlap_or_a_gap(rng, overlap, primers):
 
 
 @pytest.mark.parametrize("overlaps", [[0], [1], [2], [9], [3, 4, 5, 6, 7]], ids=str)
-def test_many_pairs_tell_their_overlap_without_an_amplicon(rng, overlaps):
+def test_without_an_amplicon_mates_are_joined_at_the_longest_overlap_that_agrees(rng, overlaps):
     fragments = [text for overlap in overlaps for text in random_dna(rng, 300, 300 - overlap)]
-    joined = join_at_likeliest_overlap(*mates_of(fragments)).sequences.to_strings()
-    assert np.mean([one == two for one, two in zip(joined, fragments, strict=True)]) > 0.97
+    joined = join_where_ends_agree(*mates_of(fragments)).sequences.to_strings()
+    for found, fragment in zip(joined, fragments, strict=True):
+        first, second = fragment[:150], fragment[-150:]
+        assert found == first + second[max(k for k in range(25) if first.endswith(second[:k])) :]

@@ -13,7 +13,6 @@ import numpy as np
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.identify.types import MIN_POOL_READS, IdentifyTask
 from fastdna.decoder.inputs.sources import ReadSource
-from fastdna.decoder.store.reads import StoredReads
 from fastdna.decoder.types import describe_amplicon
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sampling import even_sample
@@ -22,7 +21,7 @@ from fastdna.pool.library_primers import CATALOGUE_PRIMERS, PRIMER_LENGTH, Prime
 from fastdna.reads.doubtful_bases import erase_low_qualities
 from fastdna.reads.kmer_tables import KmerCounts
 from fastdna.reads.pairs import merge_pairs
-from fastdna.reads.pairs_by_length import join_at_likeliest_overlap
+from fastdna.reads.pairs_by_length import join_where_ends_agree
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.demultiplex import UNASSIGNED, Demultiplexer
 from fastdna.reads.primers.infer import infer_amplicons
@@ -43,10 +42,13 @@ _PAIR_SAMPLE_BASES = 1_000_000  # enough to show the commonest pairs of the larg
 _WORD, _MIN_WORDS = 14, 8  # a stretch of a primer that chance hardly puts in a sample, and that errors often spare
 _WHOLE_TUBE_SHARE, _GLANCED_READS = 0.01, 800  # a catalogue with this share of the first reads is no trace after PCR
 _MIN_PAIRS, _PAIRS_TRIED = 3, 2  # with fewer pairs in the reads, inference from all of them would have seen each
-_MERGED_PAIRS, _USUAL_MERGED_SHARE = 100, 0.85  # mates that overlap well merge more often than this
+_MIN_MENDED_SHARE = 0.1  # errors alone leave fewer pairs unmerged, and fewer reads with very low qualities
+_GLANCED_BATCHES = 2  # the first may hold only reads that lack their mates
 
 ReadFilter = Callable[[Sequences], Array]
 """Tells which reads to leave out."""
+Mending = Callable[[Batch], ReadBatch]
+"""Gives the reads that have some fault, with that fault mended."""
 
 
 class Depth(IntEnum):
@@ -111,8 +113,11 @@ def subsets_of(first: Sample, task: IdentifyTask) -> Iterator[tuple[Sample, Dept
     for layer in range(1, _MAX_LAYERS + 1):
         yield sample, Depth.AS_READ
         yield from zip(_of_catalogue(sample, 0) if may_hold_library else (), repeat(deepest))
-        yield from zip(_with_mates_joined(sample), repeat(Depth.SINGLE_READS))
-        yield from zip(_with_low_qualities_erased(sample), repeat(Depth.SINGLE_READS))
+        for mend, what in (
+            (_joined_pairs, "the pairs that do not merge, joined at a short overlap"),
+            (_erased, "the reads that have bases of very low quality, with those erased"),
+        ):
+            yield from zip(_mended(sample, mend, what), repeat(Depth.SINGLE_READS))
         yield sample, deepest
         yield from zip(_of_commonest_pairs(sample) if may_hold_library else (), repeat(deepest))
         if layer == _MAX_LAYERS or len(sample.reads) < MIN_POOL_READS:
@@ -146,36 +151,28 @@ def _with_primers(sample: Sample, pair: PrimerPair) -> Sample:
     return first_sample(sample.origin.without(lambda reads: demultiplexer.assign(reads) == UNASSIGNED), pair)
 
 
-def _with_mates_joined(sample: Sample) -> Iterator[Sample]:
-    """If many pairs do not merge, those pairs joined at their likeliest short overlap."""
-    joined: list[Any] = [_Changed(source, _joined_pairs) for source in sample.origin.sources if _seldom_merges(source)]
-    if joined:
-        logger.info("many pairs do not merge, so their mates are joined at the likeliest short overlap")
-        yield first_sample(replace(sample.origin, sources=joined), sample.primer_hint)
+def _mended(sample: Sample, mend: Mending, what: str) -> Iterator[Sample]:
+    """The reads that `mend` changes, from the sources in which it changes many."""
 
+    def changes_many(batch: Batch) -> bool:
+        return len(mend(batch)) > _MIN_MENDED_SHARE * len(batch.merged())
 
-def _seldom_merges(source: ReadSource) -> bool:
-    if isinstance(source, StoredReads) or not source.has_pairs:
-        return False
-    pairs = next((batch[:_MERGED_PAIRS] for batch in source.peek() if isinstance(batch, ReadPairBatch)), None)
-    return pairs is not None and bool(merge_pairs(pairs.first, pairs.second).merged.mean() < _USUAL_MERGED_SHARE)
+    sources: list[Any] = [
+        _MendedSource(source, mend)
+        for source in sample.origin.sources
+        if any(changes_many(batch[:_GLANCED_READS]) for batch in islice(source.peek(), _GLANCED_BATCHES))
+    ]
+    if sources:
+        logger.info("looking at %s", what)
+        yield first_sample(replace(sample.origin, sources=sources), sample.primer_hint)
 
 
 def _joined_pairs(batch: Batch) -> ReadBatch:
     if not isinstance(batch, ReadPairBatch):
         return batch[:0]
     is_apart = ~merge_pairs(batch.first, batch.second).merged
-    sequences, joined = join_at_likeliest_overlap(batch.first[is_apart], batch.second[is_apart])
+    sequences, joined = join_where_ends_agree(batch.first[is_apart], batch.second[is_apart])
     return ReadBatch.of(sequences[joined], multiplicity=2)
-
-
-def _with_low_qualities_erased(sample: Sample) -> Iterator[Sample]:
-    """If most of the first reads have a few bases of very low quality, those reads with N in their place."""
-    for batch in islice(sample.origin.batches(), 1):
-        if 2 * len(_erased(batch)) > len(batch.merged()):
-            logger.info("most reads have bases of very low quality, so those are erased")
-            erased: list[Any] = [_Changed(source, _erased) for source in sample.origin.sources]
-            yield first_sample(replace(sample.origin, sources=erased), sample.primer_hint)
 
 
 def _erased(batch: Batch) -> ReadBatch:
@@ -183,12 +180,12 @@ def _erased(batch: Batch) -> ReadBatch:
 
 
 @dataclass(frozen=True)
-class _Changed:
+class _MendedSource:
     source: ReadSource
-    change: Callable[[Batch], ReadBatch]
+    mend: Mending
 
     def peek(self) -> Iterator[Batch]:
-        return map(self.change, self.source.peek())
+        return map(self.mend, self.source.peek())
 
 
 def first_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> Sample:

@@ -13,7 +13,7 @@ from fastdna.decoder.inputs.layout import MAX_INDEX_LENGTH, SINGLE_READS, MateLa
 from fastdna.decoder.inputs.pairing import layout_of_file, layout_of_files, layout_of_mates
 from fastdna.decoder.inputs.sample import FileSample, sample_file
 from fastdna.errors import UsageError
-from fastdna.io.detect import MAX_TECHNICAL_LENGTH
+from fastdna.io.detect.columns import MAX_TECHNICAL_LENGTH
 from fastdna.io.inputs import Inputs
 from fastdna.io.source import Source
 from fastdna.kernels.threads import map_in_order
@@ -39,10 +39,6 @@ class ReadFiles:
     @property
     def files(self) -> list[Source]:
         return [self.first] if self.second is None else [self.first, self.second]
-
-    @property
-    def has_pairs(self) -> bool:
-        return self.layout is not None and self.layout.pairing is not Pairing.NONE
 
 
 def sort_files(

@@ -41,10 +41,6 @@ class FileSource:
     def files(self) -> list[Source]:
         return self.read_files.files
 
-    @property
-    def has_pairs(self) -> bool:
-        return self.read_files.has_pairs
-
     def batches(self) -> Iterator[Batch]:
         self.log = ReadingLog()
         return read_files(self.read_files, self.log, copy(self.scratch), self.threads, self.batch_bytes or BATCH_BYTES)
@@ -70,10 +66,6 @@ class KeptBatches:
     def __init__(self, scratch: ScratchStore) -> None:
         self.log, self._scratch = ReadingLog(), scratch
         self._kept: list[list[ReadSegment]] = []  # for each batch, its reads or the two sides of its pairs
-
-    @property
-    def has_pairs(self) -> bool:
-        return any(len(segments) == 2 for segments in self._kept)
 
     def keep(self, batch: Batch) -> None:
         parts = map(ReadBatch.of, (batch.first, batch.second)) if isinstance(batch, ReadPairBatch) else [batch]

@@ -12,7 +12,7 @@ import pyarrow as pa
 from fastdna.io.columnar.columns import holds_text, to_sequences
 from fastdna.io.columnar.limits import check_message, check_pages
 from fastdna.io.columnar.packed import BASES_PER_BYTE, LENGTH, PACKED, is_packed, unpack, unpacked_schema
-from fastdna.io.detect import choose_column, distinct_names, further_columns, is_quality
+from fastdna.io.detect.columns import choose_column, distinct_names, further_columns, is_quality
 from fastdna.io.remote.storage import file_size
 from fastdna.io.source import MAX_RECORD_BYTES, MalformedInputError, NoReadsError, Source, record_too_long
 from fastdna.io.streams import Stream, open_source

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from fastdna.errors import InputError
 from fastdna.io.columnar.columns import holds_text, to_array, to_sequences
-from fastdna.io.detect import DetectedFormat
+from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.read_columns import reads_by_title
 from fastdna.io.source import Source
 from fastdna.io.text.chunks import ParsedChunk

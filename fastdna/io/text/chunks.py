@@ -9,7 +9,8 @@ from enum import Enum, auto
 import numpy as np
 
 from fastdna.io.buffers import BufferPool
-from fastdna.io.detect import DetectedFormat, is_default
+from fastdna.io.detect.columns import is_default
+from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.source import MAX_RECORD_BYTES, MalformedInputError, record_too_long
 from fastdna.io.streams import Stream
 from fastdna.io.text import alignments, parsers
