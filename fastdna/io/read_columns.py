@@ -11,7 +11,10 @@ from fastdna.kernels.sequences import Sequences
 def reads_by_title(
     titles: Sequence[str], read_titles: Sequence[str], cells: Callable[[str], Sequences]
 ) -> dict[str, Sequences]:
-    """One column of reads takes the column `quality`. Several take the columns of qualities in their order."""
+    """The reads of each column in `read_titles`, with their qualities.
+
+    A single column of reads uses the column `quality`. Several use the columns with `qual` in their titles, in order.
+    """
     read_titles = sorted(read_titles, key=titles.index)
     scored = [title for title in titles if title == "quality" or (len(read_titles) > 1 and is_quality(title))]
     qualities = dict(zip(read_titles, scored, strict=False))

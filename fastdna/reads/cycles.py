@@ -21,8 +21,8 @@ MIN_PROBED_READS = 16
 _MAX_TWO_BASES = 0.85  # of an insert's cycle; a flank has one base for each orientation
 _SURE_DEVIATIONS = 6.5  # over chance, since there are tens of thousands of pairs of cycles
 _DEVIATION_RATIO = 1.25  # of the standard deviation to the mean absolute one, which a real overlap moves less
-WORD = 8
-_UNIQUE_SHARE = 0.8  # of the distinct words at the most varied place
+KMER_LENGTH = 8
+_UNIQUE_SHARE = 0.8  # of the distinct k-mers at the most varied place
 _MIN_EXCESS = 0.3  # over the agreement of unrelated reads
 
 
@@ -43,14 +43,18 @@ class Cycles:
         self.is_shared = self.is_called & ~self.is_varied
 
     @cached_property
-    def distinct_words(self) -> Array:
-        """Of the WORD bases up to each cycle, and then of those that run past the end."""
-        bases = np.pad(BASE_NUMBERS[self._probed.to_matrix()], ((0, 0), (WORD - 1, WORD - 1)), constant_values=NO_BASE)
-        return 1 + np.count_nonzero(np.diff(np.sort(kmers_along(bases, WORD), axis=0), axis=0), axis=0)
+    def distinct_kmers(self) -> Array:
+        """For each cycle, the number of distinct k-mers that end there. Further entries run past the last cycle."""
+        bases = np.pad(
+            BASE_NUMBERS[self._probed.to_matrix()],
+            ((0, 0), (KMER_LENGTH - 1, KMER_LENGTH - 1)),
+            constant_values=NO_BASE,
+        )
+        return 1 + np.count_nonzero(np.diff(np.sort(kmers_along(bases, KMER_LENGTH), axis=0), axis=0), axis=0)
 
     def are_in_inserts(self, cycles: Array | list[int]) -> Array:
-        """Whether the words up to these cycles are of inserts. The primers of a few pools vary too, but in few ways."""
-        return self.distinct_words[cycles] >= _UNIQUE_SHARE * self.distinct_words.max()
+        """Whether the k-mers that end at these cycles are of inserts. The primers of a few pools vary in few ways."""
+        return self.distinct_kmers[cycles] >= _UNIQUE_SHARE * self.distinct_kmers.max()
 
     @property
     def shared_ends(self) -> tuple[int, int]:
@@ -69,7 +73,7 @@ class Repeat(NamedTuple):
 
 
 def find_repeat(one: Cycles, two: Cycles, is_reversed: bool) -> Repeat | None:
-    """The longest. If `one` is `two`, the first cycles come before the second.
+    """The best-supported overlap between two sets of reads. If `one` is `two`, `first` comes before `second`.
 
     One base of overlap is enough, since it agrees in all the reads where chance agrees in a quarter.
     """
@@ -86,7 +90,9 @@ def find_repeat(one: Cycles, two: Cycles, is_reversed: bool) -> Repeat | None:
     is_linked = one.is_varied[rows] & two.is_varied[columns] & ((rows < columns) | (one is not two))
     is_linked &= agreeing[rows, columns] >= control + _MIN_EXCESS * one.reads
     if is_linked.any():  # the primers of a few pools go together too, and would pass for an overlap
-        is_linked &= one.are_in_inserts(rows) & two.are_in_inserts(columns if is_reversed else columns + WORD - 1)
+        is_linked &= one.are_in_inserts(rows) & two.are_in_inserts(
+            columns if is_reversed else columns + KMER_LENGTH - 1
+        )
     if not is_linked.any():
         return None
     diagonals = columns + rows if is_reversed else columns - rows

@@ -8,7 +8,7 @@ from fastdna.kernels.jit import Array, Bytes, kernel
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.vectors import top_bits
-from fastdna.reads.cycles import PROBED_READS, WORD, Cycles
+from fastdna.reads.cycles import KMER_LENGTH, PROBED_READS, Cycles
 from fastdna.reads.erasures import MAX_UNKNOWN_BASES
 from fastdna.reads.primers.amplicon import Inserts
 
@@ -49,9 +49,12 @@ def find_failed_cycles(reads: Sequences) -> FailedCycles:
     for start, stop in np.flatnonzero(np.diff(is_same, prepend=False, append=False)).reshape(-1, 2).tolist():
         letters = bytes(b"ACGT"[base] for base in counts[:, start:stop].argmax(axis=0))
         is_primer = len(letters) > MAX_UNKNOWN_BASES and len(set(letters)) > 1  # as after a UMI
-        if is_primer or start < WORD or stop + WORD > len(is_same):
+        if is_primer or start < KMER_LENGTH or stop + KMER_LENGTH > len(is_same):
             continue
-        if cycles.are_in_inserts([start - 1, stop + WORD - 1]).all() and cycles.distinct_words.max() >= _MIN_STRANDS:
+        if (
+            cycles.are_in_inserts([start - 1, stop + KMER_LENGTH - 1]).all()
+            and cycles.distinct_kmers.max() >= _MIN_STRANDS
+        ):
             failed.append((start, letters))
     return tuple(failed)
 

@@ -17,7 +17,10 @@ _PLACE, _GAP = range(2)
 
 
 def are_folded(reads: Sequences) -> bool:
-    """Whether many are. Two oligos that were joined mirror each other too, but only in a shared primer."""
+    """Whether over a fifth of the reads are folded.
+
+    Oligos joined at a primer look folded too, but share the k-mer at the fold, so only distinct k-mers are counted.
+    """
     places, gaps = _folds(reads)
     rows = np.flatnonzero((places > 0) & (gaps <= _MAX_GAP))
     innermost = Sequences(reads.data, reads.starts[rows] + places[rows] - gaps[rows] // 2 - _K, np.full(len(rows), _K))

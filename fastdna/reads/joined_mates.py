@@ -62,7 +62,7 @@ def overlapping_splits(records: Sequences) -> Iterator[Split]:
         cycles = Cycles(usual)
         repeat = find_repeat(cycles, cycles, is_reversed=True)
         if repeat and _has_insert_after(repeat.first.stop, cycles):
-            yield from _at(repeat.first.stop, cycles)
+            yield from _split_at(repeat.first.stop, cycles)
         repeat = find_repeat(cycles, cycles, is_reversed=False)
         if (
             repeat
@@ -86,13 +86,16 @@ def primer_splits(records: Sequences) -> Iterator[Split]:
     cycles = Cycles(usual)
     marks = re.sub("(?<=v)s(?=v)", "v", "".join(np.where(cycles.is_varied, "v", "s")))  # a check bit may be biased
     if found := re.fullmatch(f"s*v{{{_MIN_MATE_LENGTH},}}(s{{{TELLING},}})v{{{_MIN_MATE_LENGTH},}}s*", marks):
-        yield from _at(start := found.start(1), cycles)
+        yield from _split_at(start := found.start(1), cycles)
         if len(marks) - start < start:  # equal mates, with an index between them that varies
             yield Split(len(marks) - start, start)
 
 
-def _at(first_end: int, cycles: Cycles) -> Iterator[Split]:
-    """If the second part is the longer, it may start with an index. The mates share about as much at their starts."""
+def _split_at(first_end: int, cycles: Cycles) -> Iterator[Split]:
+    """The split whose first mate ends at `first_end`.
+
+    A longer second part may start with an index. It is skipped if that makes the mates' primers closer in length.
+    """
     length = len(cycles.is_varied)
     starts = [first_end, *[length - first_end] * (2 * first_end < length)]
     if _MIN_MATE_LENGTH <= first_end <= length - _MIN_MATE_LENGTH:

@@ -14,9 +14,10 @@ from fastdna.reads.pairs import MAX_MATE_LENGTH, Merged, merge_pairs
 from fastdna.reads.primers.match import TELLING
 
 SOME_PAIRS, MOST_PAIRS = 0.2, 0.6
-"""Unrelated reads hardly ever fit. But up to half do in files that are sorted by strand, in opposite orientations."""
+"""Thresholds for the share of pairs that overlap. Unrelated reads hardly ever do, but up to half can in files that are
+sorted by strand and hold both orientations."""
 _USUAL_SHARE = 0.8  # of the reads; with so many of one length, their last cycles hold the same kind of thing
-_GLANCE_STRIDE = 5  # odd, so that it meets each of the shifts of `fit_nearby`
+_PRECHECK_STRIDE = 5  # odd, so that it meets each of the shifts of `fit_nearby`
 _MIN_INDEX = 4  # a shared base or two may be a biased check bit of the code
 _MAX_TAIL = 40  # two indexes and a UMI
 
@@ -43,19 +44,19 @@ TIDY = MateShape()
 
 class MateFit(NamedTuple):
     share: float = 0
-    """Of the pairs that overlap, beyond those that would with other partners."""
+    """The share of the pairs that overlap, corrected for the overlap of deliberately mispaired reads."""
     shape: MateShape = TIDY
     merged_length: int = 0
     """The usual length of a merged pair, if most overlap by so much that each can be checked alone."""
 
 
-def fit_mates(first: Sequences, second: Sequences, turnable: Sequence[int] = (1, 0)) -> MateFit:
+def fit_mates(first: Sequences, second: Sequences, reversible_mates: Sequence[int] = (1, 0)) -> MateFit:
     """Of the first rows. Long overlaps show in each pair, and short ones in the same cycles of many."""
     count = min(len(first), len(second), PROBED_READS)
     first, second = first[:count].without_qualities(), second[:count].without_qualities()
     fits = (np.maximum(first.lengths, second.lengths) <= MAX_MATE_LENGTH) & (first.lengths * second.lengths > 0)
     best = MateFit()
-    for turned in (None, *turnable) if 2 * np.count_nonzero(fits) > count else ():
+    for turned in (None, *reversible_mates) if 2 * np.count_nonzero(fits) > count else ():
         if best.share < MOST_PAIRS:
             best = max(best, _fit_if_turned(first[fits], second[fits], turned), key=lambda fit: fit.share)
     return best
@@ -71,9 +72,9 @@ def fit_nearby(first: Sequences, second: Sequences, shifts: list[int]) -> MateFi
     return MateFit(share, TIDY, _commonest(fragments.lengths[merged]))
 
 
-def shapes_without_overlap(first: Sequences, second: Sequences, turnable: Sequence[int]) -> Iterator[MateShape]:
+def shapes_without_overlap(first: Sequences, second: Sequences, reversible_mates: Sequence[int]) -> Iterator[MateShape]:
     """For mates that only meet. A sequence that they share at their ends may be an index."""
-    for turned in (None, *turnable):
+    for turned in (None, *reversible_mates):
         one, two = map(_index_length, MateShape(turned).as_sequenced(first, second))
         yield from (MateShape(turned, tails) for tails in dict.fromkeys([(one, two), (0, 0)]))
 
@@ -126,7 +127,7 @@ def _fit_if_turned(first: Sequences, second: Sequences, turned: int | None) -> M
 
 def _merge_if_any(first: Sequences, second: Sequences) -> Merged:
     """A search that finds no overlap is slow, so a few pairs are tried first."""
-    if len(first) < PROBED_READS or merge_pairs(first[::_GLANCE_STRIDE], second[::_GLANCE_STRIDE]).merged.any():
+    if len(first) < PROBED_READS or merge_pairs(first[::_PRECHECK_STRIDE], second[::_PRECHECK_STRIDE]).merged.any():
         return merge_pairs(first, second)
     return Merged(first, np.zeros(len(first), bool))
 

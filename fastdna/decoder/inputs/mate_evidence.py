@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
     """With `first`, some records that would be mates."""
     needed: float = MOST_PAIRS
     """The share that must fit. It is less if something else speaks for the candidate."""
-    turnable: tuple[int, ...] = (1,)
+    reversible_mates: tuple[int, ...] = (1,)
     """The mates that may be reverse-complemented. Of two files or columns, either may be the second."""
     names_may_mislead: bool = False
 
@@ -59,7 +59,7 @@ def score_by_overlap(candidates: Iterable[Candidate]) -> Scored | None:
     """The first that fits, unless a later one fits clearly better."""
     best = None
     for candidate in candidates:
-        fit = fit_mates(candidate.first, candidate.second, candidate.turnable)
+        fit = fit_mates(candidate.first, candidate.second, candidate.reversible_mates)
         if fit.share >= max(candidate.needed, best.fit.share + SOME_PAIRS if best else 0):
             best = Scored(candidate, fit)
             if fit.share > 1 - SOME_PAIRS:
@@ -68,7 +68,7 @@ def score_by_overlap(candidates: Iterable[Candidate]) -> Scored | None:
 
 
 def score_by_codewords(candidates: Iterable[Candidate]) -> Scored | None:
-    """Whether the mates make codewords when they are put end to end, and neither holds one alone."""
+    """The first candidate whose mates make codewords when they are put end to end, and hold none alone."""
     for candidate, shape, first, second in _shaped(candidates):
         end_to_end, _ = merge_pairs(first.without_qualities(), second, np.zeros(len(first)))
         share = codeword_share(end_to_end)
@@ -78,7 +78,7 @@ def score_by_codewords(candidates: Iterable[Candidate]) -> Scored | None:
 
 
 def score_by_primers(candidates: Iterable[Candidate]) -> Scored | None:
-    """Whether the mates start with different primers, and each needs the other."""
+    """The first candidate whose mates start with different primers, and end before the far primer."""
     for candidate, shape, first, second in _shaped(candidates):
         if max(shape.tails) >= TELLING:  # so long an index could be the far primer of a single read
             continue
@@ -89,7 +89,7 @@ def score_by_primers(candidates: Iterable[Candidate]) -> Scored | None:
     return None
 
 
-def vouched_for(candidate: Candidate) -> Scored:
+def score_known_mates(candidate: Candidate) -> Scored:
     """Its records are mates, and only their shape is in doubt."""
     return score_by_codewords([candidate]) or score_by_primers([candidate]) or Scored(candidate, MateFit())
 
@@ -98,5 +98,5 @@ def _shaped(candidates: Iterable[Candidate]) -> Iterator[tuple[Candidate, MateSh
     for candidate in candidates:
         count = min(len(candidate.first), len(candidate.second), 2 * PROBED_READS)
         first, second = candidate.first[:count], candidate.second[:count]
-        for shape in shapes_without_overlap(first, second, candidate.turnable) if count else ():
+        for shape in shapes_without_overlap(first, second, candidate.reversible_mates) if count else ():
             yield candidate, shape, *shape.as_sequenced(first, second)

@@ -16,7 +16,7 @@ from fastdna.decoder.inputs.mate_evidence import (
     score_by_codewords,
     score_by_overlap,
     score_by_primers,
-    vouched_for,
+    score_known_mates,
 )
 from fastdna.decoder.inputs.sample import FileSample
 from fastdna.io.text.alignments import DUPLEX, PAIRED
@@ -82,7 +82,7 @@ def _under_one_name(sample: FileSample) -> Scored | None:
     )
     candidate = Candidate(layout, sample.reads[earlier[~is_index]], sample.reads[later[~is_index]])
     # Joined files may each count from 1, so a repeated name alone is not enough.
-    return score_by_overlap([candidate]) or (vouched_for(candidate) if is_stated or are_neighbours else None)
+    return score_by_overlap([candidate]) or (score_known_mates(candidate) if is_stated or are_neighbours else None)
 
 
 def _without_names(sample: FileSample) -> Scored | None:
@@ -154,18 +154,18 @@ def _meeting_files(
     # In different orders, the first reads of two files need share no name.
     is_same_run = first.run == second.run and bool(len(first.keys) and len(second.keys))
     if has_shared_names and (are_numbered or not first.is_counted):
-        return vouched_for(by_names)
+        return score_known_mates(by_names)
     if not has_shared_names and is_same_run and (are_numbered or (first.run and (file_names or is_short_read_run))):
         return Scored(by_names, MateFit())
     likeliest = by_names if has_shared_names else by_order
     if file_names == GIVEN:
-        return vouched_for(likeliest)
+        return score_known_mates(likeliest)
     # Names that are mere numbers say nothing, and reads that hold whole inserts would have overlapped.
     is_possible = has_shared_names or file_names or is_short_read_run
     if not is_possible or max(first.codeword_share, second.codeword_share) >= SOME_CODEWORDS:
         return None
     if file_names == NAMED_AS_MATES and (has_shared_names or first.run == second.run):
-        return vouched_for(likeliest)
+        return score_known_mates(likeliest)
     is_suggested = has_shared_names or (file_names and first.run == second.run)
     return score_by_codewords([likeliest]) or (score_by_primers([likeliest]) if is_suggested else None)
 

@@ -15,7 +15,7 @@ _S3_ENDPOINT = re.compile(r"(?m)^endpoint_url\s*=\s*(\S+)")
 
 
 def s3_arguments(root: UrlParts, found_region: str | None) -> dict[str, Any]:
-    """Those of `S3FileSystem`. `found_region` is the one that the store itself has named for this bucket."""
+    """Keyword arguments for Arrow's `S3FileSystem`. `found_region`, which the store has named, overrides any other."""
     options = {name: unquote(text) for name, _, text in (pair.partition("=") for pair in root.query.split("&")) if name}
     if unknown := sorted(set(options) - set(_OPTIONS)):
         raise UsageError(f"an s3:// URL takes the options {', '.join(_OPTIONS)}, not {unknown[0]!r}")
