@@ -8,6 +8,10 @@ from fastdna.errors import FastDNAError, InputError, NotEnoughReadsError, UsageE
 from fastdna.version import __version__
 
 if TYPE_CHECKING:
+    from fastdna import arrow as arrow
+    from fastdna import reads as reads
+    from fastdna import reports as reports
+    from fastdna import typing as typing
     from fastdna.codes import BurstCode as BurstCode
     from fastdna.codes import EditBCode as EditBCode
     from fastdna.codes import EditCode as EditCode
@@ -39,6 +43,7 @@ if TYPE_CHECKING:
     from fastdna.jobs.simulate import simulate_table as simulate_table
     from fastdna.jobs.sweep import sweep as sweep
     from fastdna.kernels.sequences import Sequences as Sequences
+    from fastdna.records.codec import RecordCodec as RecordCodec
 
 # Numba takes half a second to import, so every name that needs it loads on first use.
 _HOMES = {
@@ -49,6 +54,7 @@ _HOMES = {
     "Status": "fastdna.codes.results",
     "get_code": "fastdna.codes.registry",
     "Sequences": "fastdna.kernels.sequences",
+    "RecordCodec": "fastdna.records.codec",
     "simulate": "fastdna.jobs.simulate",
     "bench": "fastdna.jobs.bench",
     "compile": "fastdna.jobs.compile",
@@ -64,7 +70,7 @@ _HOMES = {
     "encode_rows": "fastdna.jobs.rows",
     "decode_rows": "fastdna.jobs.rows",
 }
-_SUBMODULES = ("arrow", "reads")
+_SUBMODULES = ("arrow", "reads", "reports", "typing")
 
 __all__ = ["FastDNAError", "InputError", "NotEnoughReadsError", "UsageError", "__version__", "codes", *_HOMES]
 __all__.remove("compile")  # `from fastdna import *` must not hide Python's own

@@ -9,7 +9,7 @@ import pytest
 
 import fastdna
 from fastdna import Status, get_code
-from fastdna.io.columnar import columns as arrow_columns
+from fastdna.columns import text as arrow_columns
 
 CODE = get_code("edit-b", 43)
 BYTES = [pa.binary(), pa.large_binary(), pa.binary_view()]

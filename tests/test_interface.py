@@ -1,7 +1,7 @@
 """What programs may rely on. interface.txt has a line for each name, signature, option and report key.
 
-Lines are only ever added, by running `python -m tests.test_interface`. A keyword that a signature gains later gets a
-line of its own, so the released line stays as it is.
+Lines are only ever added, by running `python -m tests.test_interface`. A keyword that a signature gains later, or an
+argument that becomes optional, gets a line of its own, so the released line stays as it is.
 """
 
 import contextlib
@@ -34,8 +34,11 @@ def signatures(name, function):
     pinned = re.search(rf"^{re.escape(name)}\((?!\.\.\.).*", PINNED.read_text(), re.MULTILINE)
     optional = [one for one in bare if one.kind == one.KEYWORD_ONLY and one.default is not one.empty]
     gained = [one for one in optional if pinned and not re.search(rf"[( ]{one.name}[=,)]", pinned[0])]
-    yield name + str(inspect.Signature([one for one in bare if one not in gained]))
-    yield from (f"{name}(..., {one})" for one in gained)
+    defaulted = [one for one in bare if one.default is not one.empty]
+    eased = [one for one in defaulted if pinned and re.search(rf"[( ]{one.name}[,)]", pinned[0])]  # once required
+    first = [one.replace(default=one.empty) if one in eased else one for one in bare if one not in gained]
+    yield name + str(inspect.Signature(first))
+    yield from (f"{name}(..., {one})" for one in gained + eased)
 
 
 def described(name, value):
@@ -60,7 +63,10 @@ def described(name, value):
 def options(name, command):
     for parameter in command.params:
         default = "required" if parameter.required else f"= {parameter.default}"
-        yield f"{name} {'/'.join(parameter.opts + parameter.secondary_opts)} {default}"
+        option = f"{name} {'/'.join(parameter.opts + parameter.secondary_opts)}"
+        yield f"{option} {default}"
+        if f"{option} required" in PINNED.read_text().splitlines():
+            yield f"{option} required"
     for inner_name, inner in getattr(command, "commands", {}).items():
         yield from options(f"{name} {inner_name}", inner)
 

@@ -1,14 +1,16 @@
-"""From any Arrow source to chunks of bytes, through a code, and back to Arrow."""
+"""A whole Arrow column through a code, on its buffers."""
 
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from fastdna.arrow.buffers import as_bytes, fixed_size, numbers, present_rows, with_nulls
 from fastdna.codes.base import Code
-from fastdna.io.columnar.columns import to_array, to_sequences
-from fastdna.kernels.jit import Array
+from fastdna.columns.buffers import fixed_size, numbers, present_rows, with_nulls
+from fastdna.columns.intake import is_arrow
+from fastdna.columns.sources import chunks_of, table_or_column
+from fastdna.columns.text import as_matrix, to_array, to_sequences
+from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.threads import thread_count
 
 
@@ -24,22 +26,10 @@ def encode(code: Code, array: Any, *, column: str | None = None, threads: int | 
     ['ATCGAAAAGCTTC', None]
     """
     chunks = _chunks(code, array, column, "message")
-    present = np.concatenate([present_rows(chunk) for chunk in chunks])
-    matrices, first = [], 0
-    for chunk in chunks:
-        messages = to_sequences(chunk)
-        messages.check()
-        wrong = (messages.lengths != code.message_bytes) & present[first : first + len(chunk)]
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise ValueError(
-                f"messages of {code!r} must be {code.message_bytes} bytes long, "
-                f"but row {first + row} has {messages.lengths[row]}"
-            )
-        matrices.append(messages.to_matrix(code.message_bytes))
-        first += len(chunk)
-    strands = code.encode(_joined(matrices), threads=threads)
-    return with_nulls(to_array(strands) if code.dna else fixed_size(strands), present)
+    firsts = np.cumsum([0, *map(len, chunks[:-1])]).tolist()
+    messages = _joined([_messages(code, chunk, first) for chunk, first in zip(chunks, firsts, strict=True)])
+    strands = code.encode(messages, threads=threads)
+    return with_nulls(to_array(strands) if code.dna else fixed_size(strands), _joined(list(map(present_rows, chunks))))
 
 
 def decode(code: Code, array: Any, *, column: str | None = None, threads: int | None = None) -> pa.RecordBatch:
@@ -52,38 +42,37 @@ def decode(code: Code, array: Any, *, column: str | None = None, threads: int | 
     messages = fixed_size(_joined([result.messages for result in results]))
     return pa.record_batch(
         {
-            "message": with_nulls(messages, np.concatenate([present_rows(chunk) for chunk in chunks])),
+            "message": with_nulls(messages, _joined(list(map(present_rows, chunks)))),
             "status": numbers(_joined([result.status for result in results])),
             "position": numbers(_joined([result.position for result in results])),
         }
     )
 
 
+def _messages(code: Code, chunk: pa.Array, first_row: int) -> Bytes:
+    if (matrix := as_matrix(chunk, code.message_bytes)) is not None:
+        return matrix
+    messages = to_sequences(chunk)
+    messages.check()
+    if (wrong := (messages.lengths != code.message_bytes) & present_rows(chunk)).any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"messages of {code!r} must be {code.message_bytes} bytes long, but row {first_row + row} has "
+            f"{messages.lengths[row]}; fastdna.RecordCodec takes values of any length"
+        )
+    return messages.to_matrix(code.message_bytes)
+
+
 def _chunks(code: Code, array: Any, column: str | None, usual: str) -> list[pa.Array]:
-    """At least one chunk, so that an empty column has its type checked too."""
     if not isinstance(code, Code):
-        raise TypeError(f"code must be a Code, as fastdna.get_code returns, not {code!r}")
-    if isinstance(array, pa.Array | pa.ChunkedArray):
-        pass
-    elif hasattr(array, "__arrow_c_stream__"):
-        array = pa.chunked_array(array)
-    elif hasattr(array, "__arrow_c_array__"):
-        array = pa.array(array)
-    else:
+        advice = "; a RecordCodec has its own encode and decode" * hasattr(code, "capacity")
+        raise TypeError(f"code must be a Code, as fastdna.get_code returns, not {code!r}{advice}")
+    if not is_arrow(array):
         raise TypeError(
             f"array must be an Arrow array or offer the Arrow C stream interface, not {type(array).__name__}; "
             "pyarrow.array makes one of a list"
         )
-    if pa.types.is_struct(array.type):
-        names = array.type.names
-        name = column if column is not None else names[0] if len(names) == 1 else usual
-        if names.count(name) != 1:
-            raise ValueError(f"column must name exactly one of the table's columns, {names}, not {name!r}")
-        array = array.flatten()[names.index(name)]
-    elif column is not None:
-        raise ValueError(f"column={column!r} goes with a table, but this is a column of {array.type}")
-    chunks = [array] if isinstance(array, pa.Array) else array.chunks or [pa.nulls(0, array.type)]
-    return [as_bytes(chunk) for chunk in chunks]
+    return chunks_of(table_or_column(array), column, usual)
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -32,7 +32,7 @@ def command(
     run_job(lambda progress: convert(**arguments, progress=progress), _summary, quiet)
 
 
-def _summary(report: dict[str, Any]) -> Iterator[str]:
+def _summary(report: Mapping[str, Any]) -> Iterator[str]:
     outputs = report["outputs"]
     ids, strands = [pool["id"] for pool in report["pools"]], sum(output["strands"] for output in outputs)
     written = f"Wrote {strands:,} strands of " + (

@@ -1,10 +1,12 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fastdna import typing as words
 from fastdna.cli import options
 from fastdna.cli.display import entry_count, outcome_list, run_job, say
+from fastdna.cli.options import completing
 from fastdna.io.display import printable
 from fastdna.runtime.memory import DEFAULT_MEMORY, format_size
 
@@ -25,7 +27,11 @@ def command(
     ] = None,
     effort: Annotated[
         str,
-        Option(metavar="LEVEL", help="The last stage to try: direct, search or consensus. max runs all regardless."),
+        Option(
+            metavar="LEVEL",
+            help="The last stage to try: direct, search or consensus. max runs all regardless.",
+            autocompletion=completing(words.Effort),
+        ),
     ] = "consensus",
     partial: Annotated[bool, Option("--partial", help="If reads are too few, write OUTPUT.partial.")] = False,
     counts: Annotated[str | None, Option(metavar="FILE", help="Write a table of the reads of every strand.")] = None,
@@ -58,7 +64,7 @@ def _print_outlook(label: str, done: int, total: int | None) -> None:
         say(f"{done:,}{'' if total is None else f' of {total:,}'} {label}.")
 
 
-def _what_was_restored(report: dict[str, Any]) -> str:
+def _what_was_restored(report: Mapping[str, Any]) -> str:
     pool, library, only = report["pool"], report.get("library"), report["arguments"]["only"]
     if library is None:
         what = printable(only) if only else f"a {pool['kind']} of {format_size(pool['bytes'])}"
@@ -69,7 +75,7 @@ def _what_was_restored(report: dict[str, Any]) -> str:
     return f"Restored {count} from library {library['id']}. The SHA-256 of each agrees."
 
 
-def _summary(report: dict[str, Any]) -> Iterator[str]:
+def _summary(report: Mapping[str, Any]) -> Iterator[str]:
     reads, strands, blocks = (report[key] for key in ("reads", "strands", "blocks"))
     for entry in report["passed_over"][:_FILES_LISTED]:
         yield f"Passed over {entry['name']}: {entry['reason']}."

@@ -1,15 +1,19 @@
 """What a command shows. Progress, warnings, summaries and timings go to standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from fastdna.errors import FastDNAError
 from fastdna.io.remote.urls import without_credentials
 from fastdna.runtime.job_files import same_destination
 from fastdna.runtime.memory import format_size
 from fastdna.runtime.monitor import Progress
-from fastdna.runtime.report import Report
+from fastdna.runtime.progress import progress_bar
+
+Report = Mapping[str, Any]
+"""Of any job."""
 
 
 def say(text: str) -> None:
@@ -82,34 +86,13 @@ def progress_display(quiet: bool, bar: bool = True) -> Iterator[Progress | None]
     compile_listeners.append(announce)
     try:
         if bar and sys.stderr.isatty():
-            with _progress_bar() as progress:
+            with progress_bar() as progress:
                 yield progress
         else:
             yield None
     finally:
         if announce in compile_listeners:
             compile_listeners.remove(announce)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = bars.BarColumn(), bars.TextColumn("{task.description}", markup=False), bars.TimeElapsedColumn()
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        tasks: dict[str, bars.TaskID] = {}
-
-        def show(label: str, done: int, total: int | None) -> None:
-            if label not in tasks:  # a new stage takes over the one line
-                for task in tasks.values():
-                    bar.remove_task(task)
-                tasks.clear()
-                tasks[label] = bar.add_task("", total=total)
-            count = f"{done:,}" if total is None else f"{done:,} of {total:,}"
-            bar.update(tasks[label], completed=done, description=f"{count} {label}")
-
-        yield show
 
 
 def _timing_lines(timings: Report) -> Iterator[str]:

@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -53,7 +53,7 @@ def command(
     run_job(lambda progress: encode(**arguments, progress=progress), _summary, quiet, timings)
 
 
-def _summary(report: dict[str, Any]) -> Iterator[str]:
+def _summary(report: Mapping[str, Any]) -> Iterator[str]:
     yield from _library_lines(report) if "library" in report else _pool_lines(report)
     yield describe_read_lengths(report["read_length"])
     if "primer_sheet" in report:
@@ -62,7 +62,7 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
         yield "Verified: every strand reads back, and the SHA-256 agrees."
 
 
-def _library_lines(report: dict[str, Any]) -> Iterator[str]:
+def _library_lines(report: Mapping[str, Any]) -> Iterator[str]:
     library, weakest = report["library"], min(report["pools"], key=lambda pool: pool["survivable_loss"])
     yield (
         f"Stored {format_size(library['bytes'])} in {entry_count(library['entries'])} "
@@ -73,7 +73,7 @@ def _library_lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"The catalogue, which lists them, has the primers {','.join(library['catalogue']['primers'])}."
 
 
-def _pool_lines(report: dict[str, Any]) -> Iterator[str]:
+def _pool_lines(report: Mapping[str, Any]) -> Iterator[str]:
     pool = report["pool"]
     stored = f" ({format_size(pool['stored_bytes'])} compressed)" if pool["compressed"] else ""
     yield (

@@ -1,5 +1,5 @@
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -41,7 +41,7 @@ def command(
         show_result(_description(found), report)
 
 
-def _description(report: dict[str, Any]) -> Iterator[str]:
+def _description(report: Mapping[str, Any]) -> Iterator[str]:
     if report["holds"] == "unknown":
         yield report["explanation"][0].upper() + report["explanation"][1:]
         return
@@ -59,7 +59,7 @@ def _description(report: dict[str, Any]) -> Iterator[str]:
     yield from _pool_lines(report) if report["holds"] == "pool" else _read_lines(report)
 
 
-def _library_lines(library: dict[str, Any], holds: str) -> Iterator[str]:
+def _library_lines(library: Mapping[str, Any], holds: str) -> Iterator[str]:
     unlisted = (
         "" if library["catalogue_id"] else " Its catalogue was not read, so these are only the pools that were seen."
     )
@@ -71,7 +71,7 @@ def _library_lines(library: dict[str, Any], holds: str) -> Iterator[str]:
         yield f"{entry['id']:<10}{size:>10}{entry['reads']:>12,}  {','.join(entry['primers'] or '?'):<43}{name}"
 
 
-def _single_pool_lines(pool: dict[str, Any], primers: list[str]) -> Iterator[str]:
+def _single_pool_lines(pool: Mapping[str, Any], primers: list[str]) -> Iterator[str]:
     compressed = f", compressed to {format_size(pool['stored_bytes'])}" if pool["compressed"] else ""
     yield f"Pool {pool['id']}: a {pool['kind']} of {format_size(pool['bytes'])}{compressed}."
     yield f"Strands: {pool['strands']:,} of {pool['length']} nt, {pool['code']} code, {pool['bits_per_nt']:.2f} bit/nt."
@@ -82,14 +82,14 @@ def _single_pool_lines(pool: dict[str, Any], primers: list[str]) -> Iterator[str
     yield f"Primers: {','.join(primers) if any(primers) else 'none'}"
 
 
-def _read_lines(report: dict[str, Any]) -> Iterator[str]:
+def _read_lines(report: Mapping[str, Any]) -> Iterator[str]:
     reads = report["reads"]
     yield f"Reads:   {'the first ' * report['sampled']}{reads['total']:,} ({outcome_list(reads['outcomes'])})."
     yield "Lengths: " + ", ".join(f"{one['length']:,} nt ({one['share']:.0%})" for one in report["seen"]["lengths"])
     yield "Taken as reads, so no design rule was checked. `decode` can also use unsettled reads."
 
 
-def _pool_lines(report: dict[str, Any]) -> Iterator[str]:
+def _pool_lines(report: Mapping[str, Any]) -> Iterator[str]:
     rules, strands, distributions = report["rules"], report["strands"], report["distributions"]
     yield f"Intact:  {strands['recovered']:,} of {strands['total']:,} strands, in {report['reads']['total']:,} rows."
     stated = {
@@ -107,7 +107,7 @@ def _pool_lines(report: dict[str, Any]) -> Iterator[str]:
     yield from _histogram("Longest run", distributions["longest_run"])
 
 
-def _screen_line(screen: dict[str, Any]) -> str:
+def _screen_line(screen: Mapping[str, Any]) -> str:
     from fastdna.pool.screen import SCREEN_RULES
 
     found = [f"{count:,} hold {SCREEN_RULES[name][1]}" for name, count in screen["strands_with"].items() if count]

@@ -1,8 +1,18 @@
 """Options that several commands share."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any, get_args
 
 from typer import Option
+
+from fastdna import typing as words
+
+
+def completing(literals: Any, *more: str) -> Callable[[], list[str]]:
+    """What the shell offers for an option that takes the values of a `Literal`, or of a union of them."""
+    values = [value for one in get_args(literals) for value in get_args(one) or [one]]
+    return lambda: [*values, *more]
+
 
 Threads = Annotated[int | None, Option(min=1, metavar="N", help="Threads to use. [default: the CPUs available]")]
 Memory = Annotated[str, Option(metavar="SIZE", help="Memory to stay within, such as 500M or 2G.")]
@@ -16,7 +26,14 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors."
 Verbose = Annotated[bool, Option("--verbose", help="Print the job's decisions as it makes them.")]
 ShowTimings = Annotated[bool, Option("--timings", help="Print each stage's time and throughput, and peak memory.")]
 
-CodeName = Annotated[str, Option(metavar="NAME", help="Inner code: edit, indel, gc, nucleotide, edit-b or burst.")]
+CodeName = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="Inner code: edit, indel, gc, nucleotide, edit-b or burst.",
+        autocompletion=completing(words.PoolCode),
+    ),
+]
 Length = Annotated[int, Option(metavar="N", help="Length of the whole oligo, primers included.")]
 Primers = Annotated[
     str | None, Option(metavar="LEFT,RIGHT", help="As they stand on the strand, 5' to 3'; or auto to design them.")
@@ -27,9 +44,21 @@ Avoid = Annotated[
     list[str] | None, Option(metavar="MOTIF,...", help="Motifs to avoid on both strands, in IUPAC letters. Repeatable.")
 ]
 CheckBits = Annotated[int, Option(metavar="N", help="A wrong strand passes its checksum once in 2^N.")]
-PoolFormat = Annotated[str | None, Option(metavar="NAME", help="The output's format, where its name does not tell.")]
+PoolFormat = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The output's format, where its name does not tell.",
+        autocompletion=completing(words.FileFormat),
+    ),
+]
 Vendor = Annotated[
-    str | None, Option(metavar="NAME", help="Write a vendor's order form: idt, twist, agilent or agilent-sequences.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Write a vendor's order form: idt, twist, agilent or agilent-sequences.",
+        autocompletion=completing(words.Vendor),
+    ),
 ]
 ParquetCompression = Annotated[str | None, Option(metavar="CODEC", help="Compress the Parquet file: zstd, snappy, ...")]
 AllowPrimerEnds = Annotated[bool, Option("--allow-primer-ends", help="Let the primers' 3' ends occur in the insert.")]

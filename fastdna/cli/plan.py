@@ -1,10 +1,12 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fastdna import typing as words
 from fastdna.cli import options
 from fastdna.cli.display import entry_count, run_job, show_result
+from fastdna.cli.options import completing
 from fastdna.design import defaults
 from fastdna.design.read_length import describe_read_lengths
 from fastdna.runtime.memory import format_size
@@ -14,7 +16,12 @@ def command(
     size_or_file: Annotated[str, Argument(metavar="SIZE_OR_FILE", help="A size such as 10M, or a file or folder.")],
     length: options.Length = defaults.LENGTH,
     profile: Annotated[
-        str, Option(metavar="NAME", help="The sequencer: illumina, nanopore or nanopore-raw.")
+        str,
+        Option(
+            metavar="NAME",
+            help="The sequencer: illumina, nanopore or nanopore-raw.",
+            autocompletion=completing(words.Profile),
+        ),
     ] = "illumina",
     pilot: Annotated[
         str | None, Option(metavar="REPORT", help="Take the errors from the JSON report of a decode.")
@@ -60,7 +67,7 @@ def command(
     show_result(_description(run_job(lambda progress: plan(**arguments, progress=progress), None, quiet)), report)
 
 
-def _description(report: dict[str, Any]) -> Iterator[str]:
+def _description(report: Mapping[str, Any]) -> Iterator[str]:
     pool, plan, asked = report["pool"] or report["library"], report["plan"], report["arguments"]
     cost = "" if plan["cost"] is None else f", costing {plan['cost']:,.2f}"
     yield (
@@ -94,7 +101,7 @@ def _description(report: dict[str, Any]) -> Iterator[str]:
     yield "These figures are for simulated reads. A real run may be less even or lose strands outright: leave a margin."
 
 
-def _code_table(rows: list[dict[str, Any]]) -> Iterator[str]:
+def _code_table(rows: list[Mapping[str, Any]]) -> Iterator[str]:
     priced = rows[0]["cost"] is not None
     yield f"{'code':<12}{'strands':>14}{'bit/nt':>8}{'lost':>8}{'chance':>9}" + f"{'cost':>16}" * priced
     for row in rows:

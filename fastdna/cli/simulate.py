@@ -1,10 +1,12 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from fastdna import typing as words
 from fastdna.cli import options
 from fastdna.cli.display import run_job
+from fastdna.cli.options import completing
 from fastdna.runtime.memory import DEFAULT_MEMORY
 
 
@@ -13,7 +15,12 @@ def command(
     reads: Annotated[str, Option("-o", "--output", metavar="READS", help="The format follows the name; - is FASTQ.")],
     coverage: Annotated[float, Option(metavar="N", help="Reads, or pairs, per strand that is not lost.")] = 10,
     profile: Annotated[
-        str | None, Option(metavar="NAME", help="Start from a real run's rates: illumina, nanopore or nanopore-raw.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Start from a real run's rates: illumina, nanopore or nanopore-raw.",
+            autocompletion=completing(words.Profile),
+        ),
     ] = None,
     sub: Annotated[float | None, Option("--sub", metavar="P", help="Chance that a base is replaced.")] = None,
     deletion: Annotated[float | None, Option("--del", metavar="P", help="Chance that a base is lost.")] = None,
@@ -57,7 +64,7 @@ def command(
     run_job(lambda progress: simulate(**arguments, progress=progress), _summary, quiet, timings)
 
 
-def _summary(report: dict[str, Any]) -> Iterator[str]:
+def _summary(report: Mapping[str, Any]) -> Iterator[str]:
     reads, strands, channel = report["reads"], report["strands"], report["channel"]
     what = f"{reads['pairs']:,} pairs of reads" if reads["pairs"] else f"{reads['total']:,} reads"
     unread = strands["total"] - strands["read"]

@@ -5,8 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fastdna import typing as words
 from fastdna.cli import options
 from fastdna.cli.display import Report, run_job, show_result
+from fastdna.cli.options import completing
 from fastdna.design import defaults
 from fastdna.io.remote.urls import shown
 from fastdna.runtime.memory import DEFAULT_MEMORY
@@ -45,7 +47,12 @@ def command(
         bool, Option("--rows", help="Try the inner code alone: one read of one message per trial.")
     ] = False,
     profile: Annotated[
-        str | None, Option(metavar="NAME", help="Start from a real run's rates: illumina, nanopore or nanopore-raw.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Start from a real run's rates: illumina, nanopore or nanopore-raw.",
+            autocompletion=completing(words.Profile),
+        ),
     ] = None,
     error_mix: Annotated[
         str | None, Option(metavar="SUB,DEL,INS", help="Proportions of the errors. [default: the profile's, or 1,1,1]")
@@ -59,7 +66,12 @@ def command(
     gc: options.GC = "0.4,0.6",
     check_bits: options.CheckBits = defaults.CHECK_BITS,
     effort: Annotated[
-        str, Option(metavar="LEVEL", help="As for decode. consensus is faster, but stops counting strands early.")
+        str,
+        Option(
+            metavar="LEVEL",
+            help="As for decode. consensus is faster, but stops counting strands early.",
+            autocompletion=completing(words.Effort),
+        ),
     ] = "max",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same results.")] = 0,
     threads: options.Threads = None,

@@ -1,13 +1,16 @@
 """The contract that every code keeps: check the arguments once, then hand slices of rows to kernels."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from fastdna.codes.results import Decoded, ListDecoded
+from fastdna.columns.intake import SequencesLike, as_sequences, checked_matrix, is_matrix
 from fastdna.hmm.checks import AdditiveCheck, PackedChecks
-from fastdna.kernels.jit import Array, Bytes, frozen
+from fastdna.kernels.jit import Array, Bytes
 from fastdna.kernels.sequences import Sequences, checked_lengths
 from fastdna.kernels.threads import run_slices
 
@@ -51,6 +54,14 @@ class Code(ABC):
         keywords = ", ".join(f"{key}={value!r}" for key, value in {"n": self.n, **self.parameters}.items())
         return f"{type(self).__name__}({keywords})"
 
+    def __eq__(self, other: object) -> bool:
+        if not (self._is_built_in or "parameters" in vars(type(self))):  # a subclass may have settings of its own
+            return self is other
+        return type(other) is type(self) and (self.n, self.parameters) == (other.n, other.parameters)
+
+    def __hash__(self) -> int:
+        return hash((type(self), getattr(self, "n", None)))
+
     def __setattr__(self, name: str, value: Any) -> None:
         # Kernels trust that these agree with the tables that were made from them.
         changed = name in vars(self) and vars(self)[name] is not value
@@ -76,13 +87,13 @@ class Code(ABC):
 
     def decode(
         self,
-        reads: Bytes | Sequences,
+        reads: SequencesLike,
         lengths: Array | None = None,
         *,
         threads: int | None = None,
         out: Decoded | None = None,
     ) -> Decoded:
-        """Correct trimmed, oriented reads: a (rows, width) matrix with the `lengths` of its rows, or `Sequences`.
+        """Correct trimmed, oriented reads: strings, `Sequences`, an Arrow column, or a matrix with its `lengths`.
 
         `out` is a `Decoded` with a row for each read, to fill and return: `Decoded.empty`, or an earlier result.
         """
@@ -100,7 +111,7 @@ class Code(ABC):
 
     def list_decode(
         self,
-        reads: Bytes | Sequences,
+        reads: SequencesLike,
         clusters: Any = None,
         *,
         lengths: Array | None = None,
@@ -111,7 +122,7 @@ class Code(ABC):
         """The likeliest messages behind each cluster of trimmed reads, which may have many errors. For DNA codes.
 
         Args:
-            reads: A (rows, width) matrix, or `Sequences`, whose qualities are used if it has them.
+            reads: As for `decode`. The qualities of `Sequences`, or of a table's column `quality`, are used.
             clusters: A label for each oriented read, with -1 to leave it out; or the result of `fastdna.reads.cluster`,
                 for reads in either orientation. Row i of the result is that of label i. By default each read is alone.
             lengths: Of the rows of a matrix.
@@ -124,10 +135,29 @@ class Code(ABC):
         """
         from fastdna.codes.list_decoding import list_decode  # it loads the error model, which is seldom needed
 
-        return list_decode(self, checked_reads(reads, lengths), clusters, candidates, width, threads)
+        return list_decode(self, as_sequences(reads, "reads", lengths), clusters, candidates, width, threads)
+
+    def kernels(self) -> tuple[Callable[[Bytes, Bytes], None], Callable[[Bytes, Array, Bytes, Array, Array], None]]:
+        """`encode` and `decode` as functions that your own `@njit` functions can call, with or without the GIL.
+
+        They are `encode_into(messages, strands)` and `decode_into(reads, lengths, messages, status, position)`. Each
+        fills its last arrays on the calling thread, and raises ValueError if the shapes do not fit.
+        """
+        from fastdna.codes.user_kernels import kernels_of
+
+        return kernels_of(self)
 
     _summed_planes: ClassVar[tuple[bool, bool]] = (False, False)
     """Whether the upper and the lower bit plane have Levenshtein's check, from which unknown bases can be solved."""
+
+    @property
+    def _is_built_in(self) -> bool:
+        return type(self).__module__.startswith("fastdna.")
+
+    @property
+    def _has_whole_kernels(self) -> bool:
+        """Whether `_encoding_kernel` and `_decoding_kernel` do all the work, with no Python after them."""
+        return self._is_built_in
 
     @property
     def _grain(self) -> int:
@@ -142,13 +172,26 @@ class Code(ABC):
     def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
         """Fill every field of `result`, on the calling thread."""
 
+    def _encoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        """A kernel that encodes up to `rows` messages, and its arguments after the messages and the strands.
+
+        Those that are writable arrays are zeroed scratch space for one thread.
+        """
+        raise NotImplementedError(f"the {self.name} code has no such kernel")
+
     def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
-        """A kernel that decodes up to `rows` reads on one thread, and its arguments after the reads and the results."""
+        """The same for decoding, with the arguments after the reads and the results."""
         raise NotImplementedError(f"the {self.name} code has no such kernel")
 
     def _additive_checks(self) -> list[AdditiveCheck]:
         """The checks that are sums over positions. List decoding leaves any others to the decoder."""
         return []
+
+    @property
+    def _sparseness(self) -> float:
+        """One strand in so many is a codeword, among those a few edits from one. These share its fixed symbols."""
+        moduli = [check.modulus for check in self._additive_checks()]
+        return float(math.prod(moduli)) if moduli else 2.0 ** min(self.redundancy_bits, 512)
 
     def _packed_checks(self) -> PackedChecks:
         return PackedChecks.of(self._additive_checks(), self.n)
@@ -161,16 +204,6 @@ class Code(ABC):
                 f"messages hold {self.message_bits} bits, so the last {padding.bit_length()} bits of a row are "
                 f"padding and must be 0; row {row} has one set, which would be lost"
             )
-
-
-def checked_matrix(name: str, matrix: Any, width: int | None = None) -> Bytes:
-    """`matrix` in the one layout that kernels take, if it is a 2-D uint8 array of that width."""
-    if not isinstance(matrix, np.ndarray) or matrix.dtype != np.uint8:
-        found = f"an array of {matrix.dtype}" if isinstance(matrix, np.ndarray) else type(matrix).__name__
-        raise TypeError(f"{name} must be a NumPy array of uint8, not {found}")
-    if matrix.ndim != 2 or (width is not None and matrix.shape[1] != width):
-        raise ValueError(f"{name} must have shape (rows, {'width' if width is None else width}), not {matrix.shape}")
-    return frozen(matrix)
 
 
 class _Matrix:
@@ -189,18 +222,9 @@ class _Matrix:
         return Sequences(self.matrix[rows.start :].reshape(-1), self._part.starts[:count], lengths)
 
 
-def checked_reads(reads: Any, lengths: Any = None) -> Sequences:
-    """A matrix with its row lengths, or a ragged batch, as a batch whose rows all lie inside its buffer."""
-    batch = _checked_batch(reads, lengths)
-    return batch if isinstance(batch, Sequences) else Sequences.from_matrix(batch.matrix, batch.lengths)
-
-
 def _checked_batch(reads: Any, lengths: Any) -> Sequences | _Matrix:
-    if isinstance(reads, Sequences):
-        if lengths is not None:
-            raise ValueError("lengths go with a matrix of reads; Sequences carry their own")
-        reads.check()
-        return reads
+    if not is_matrix(reads):
+        return as_sequences(reads, "reads", lengths, with_qualities=False)
     matrix = checked_matrix("reads", reads)
     return _Matrix(matrix, None if lengths is None else checked_lengths(lengths, *matrix.shape))
 

@@ -18,7 +18,7 @@ from fastdna.codes.edit_b_planes import Checks, checks_of, has_bad_window, repai
 from fastdna.codes.results import Decoded
 from fastdna.codes.signature_planes import symbol_at
 from fastdna.codes.sum_balancer import MESSAGE, balance, smallest_window, unbalance
-from fastdna.codes.tiled import FAILED, Results, report
+from fastdna.codes.tiled import FAILED, Results, decoder_rows, report
 from fastdna.hmm.checks import AdditiveCheck
 from fastdna.kernels.interleave import deinterleave, interleave
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine, step
@@ -92,17 +92,24 @@ class EditBCode(Code):
 
     def _encode_rows(self, messages: Bytes, strands: Bytes) -> int:
         """A message and a 0 are their own balanced payload, unless they hold a bad window."""
-        memory, unbalanced = self._memory(), np.empty(len(messages), np.uint8)
-        _encode(messages, self._shape.message, strands, unbalanced, memory, self._tile, self._shape)
+        encoder, symbols, unbalanced, memory, *shapes = self._encoding_kernel(len(messages))
+        encoder(messages, strands, symbols, unbalanced, memory, *shapes)
         if len(rows := np.flatnonzero(unbalanced)):
             payloads = frozen(_packed(balance(_symbols(messages[rows], self._shape.message), self._shape.window)))
             rewritten = np.empty((len(rows), self.n), np.uint8)
-            _encode(payloads, self._shape.payload, rewritten, unbalanced[rows], self._memory(), self._tile, self._shape)
+            encoder(payloads, rewritten, self._shape.payload, unbalanced[rows], self._memory(), *shapes)
             strands[rows] = rewritten
         return last_bytes(memory)
 
     def _memory(self) -> Array:
         return allocate_tile(self._tile, 3 * self._tile.words)
+
+    @property
+    def _has_whole_kernels(self) -> bool:
+        return self._is_built_in and self.mode == "plain"
+
+    def _encoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        return _encode, self._shape.message, np.empty(rows, np.uint8), self._memory(), self._tile, self._shape
 
     def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
         """It leaves the rare message that had to be balanced as it stands in the strand."""
@@ -110,8 +117,7 @@ class EditBCode(Code):
 
     def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
         decoder, endings, *settings = self._decoding_kernel(len(reads))
-        rows_and_results = (reads.data, reads.starts, reads.lengths), (result.messages, result.status, result.position)
-        decoder(*rows_and_results, endings, *settings)
+        decoder(*decoder_rows(reads, result), endings, *settings)
         if len(rows := np.flatnonzero(endings != MESSAGE)):
             rows = rows[result.status[rows] != FAILED]
             payloads = np.column_stack([_symbols(result.messages[rows], self._shape.message), endings[rows]])
@@ -224,7 +230,7 @@ def _payload_is_whole(read: Plane, excess: Lanes, payload: int) -> Lanes:
 
 @kernel
 def _encode(
-    payloads: Bytes, symbols: int, strands: Bytes, unbalanced: Bytes, memory: Array, tile_shape: Shape, shape: _Shape
+    payloads: Bytes, strands: Bytes, symbols: int, unbalanced: Bytes, memory: Array, tile_shape: Shape, shape: _Shape
 ) -> None:
     """Each row of `payloads` has so many `symbols`. If that is one short, the 0 that follows them is MESSAGE."""
     tile = open_tile(memory, tile_shape)

@@ -79,6 +79,11 @@ class GCBalancedCode(TiledCode):
 
     _summed_planes = (False, True)
 
+    @property
+    def _sparseness(self) -> float:
+        """A few edits leave a strand half G or C about one time in three."""
+        return 3.0 * (2 * self.n) ** 2
+
     def _additive_checks(self) -> list[AdditiveCheck]:
         """The lower plane has its class, and spells out the syndrome of the upper one, which is half ones."""
         n, t = self.n, ceil_log2(self.n)

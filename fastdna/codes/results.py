@@ -34,6 +34,11 @@ class Decoded:
         """Whether the read is within a correctable edit of a codeword. This does not prove the message right."""
         return self.status != Status.FAILED.value
 
+    def __repr__(self) -> str:
+        counts = np.bincount(self.status.ravel(), minlength=len(Status))
+        outcomes = "".join(f", {counts[status]:,} {status.name.lower()}" for status in Status if counts[status])
+        return f"<Decoded: {self.status.size:,} read{'s' * (self.status.size != 1)}{outcomes}>"
+
     def __getitem__(self, rows: slice | Array) -> "Decoded":
         return Decoded(self.messages[rows], self.status[rows], self.position[rows])
 
@@ -52,6 +57,10 @@ class ListDecoded:
 
     messages: Bytes
     scores: Array
+
+    def __repr__(self) -> str:
+        clusters, candidates = self.scores.shape
+        return f"<ListDecoded: {clusters:,} cluster{'s' * (clusters != 1)}, up to {candidates:,} candidates each>"
 
     @property
     def counts(self) -> Array:

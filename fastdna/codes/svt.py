@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import checked_reads, result_for
+from fastdna.codes.base import result_for
 from fastdna.codes.results import Decoded
-from fastdna.codes.tiled import Results, TiledCode, data_positions, report
+from fastdna.codes.tiled import Results, TiledCode, data_positions, decoder_rows, report
+from fastdna.columns.intake import SequencesLike, as_sequences
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.lanes import LANES, Lanes, Plane, lanes, modulo
 from fastdna.kernels.moves import move_bits
@@ -92,7 +93,7 @@ def _decode(
     reads: Reads, results: Results, memory: Array, shape: Shape, extract: Array, svt: SVTClass, windows: Array
 ) -> None:
     tile = open_tile(memory, shape)
-    for first in range(0, len(windows), LANES):
+    for first in range(0, len(results[0]), LANES):
         excess = load_reads(tile, shape, reads, first)
         for lane in range(min(LANES, len(windows) - first)):
             tile.spare[0, lane], tile.spare[1, lane] = windows[first + lane, 0], windows[first + lane, 1]
@@ -126,7 +127,7 @@ class SVTCode(TiledCode):
 
     def decode(
         self,
-        reads: Bytes | Sequences,
+        reads: SequencesLike,
         lengths: Array | None = None,
         *,
         windows: Array | None = None,
@@ -138,11 +139,18 @@ class SVTCode(TiledCode):
         A window, once clipped to the word, settles a deletion if it has at most P places, and an insertion if it has at
         most P + 1. Otherwise the read fails. The default is the whole word, which is narrow enough only if P = n.
         """
-        batch = checked_reads(reads, lengths)
+        batch = as_sequences(reads, "reads", lengths)
         bounds = self._checked_windows(windows, len(batch))
         result = result_for(batch, self.message_bytes, out)
-        run_slices(lambda rows: self._decode_rows(batch[rows], result[rows], bounds[rows]), len(batch), threads)
+        run_slices(lambda rows: self._decode_within(batch[rows], result[rows], bounds[rows]), len(batch), threads)
         return result if out is None else out
+
+    def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        return *super()._decoding_kernel(rows), self._checked_windows(None, rows)
+
+    def _decode_within(self, reads: Sequences, result: Decoded, windows: Array) -> None:
+        decoder, *settings = super()._decoding_kernel(len(reads))
+        decoder(*decoder_rows(reads, result), *settings, windows)
 
     def _checked_windows(self, windows: Array | None, rows: int) -> Array:
         bounds = np.broadcast_to([0, self.n + 1], (rows, 2)) if windows is None else np.asarray(windows)

@@ -9,9 +9,6 @@ any q. Where q is a power of two, those of `tenengolts_planes` give the same res
 from itertools import count
 from typing import Any
 
-import numpy as np
-
-from fastdna.codes.results import Decoded
 from fastdna.codes.symbols import (
     FAILED,
     SUBSTITUTION,
@@ -25,10 +22,10 @@ from fastdna.codes.symbols import (
 )
 from fastdna.codes.tenengolts_layout import CheckLayout, best_layout
 from fastdna.codes.tenengolts_planes import Steering, decode_tiles, encode_tiles, message_positions, spare_words
-from fastdna.codes.tiled import TiledCode
-from fastdna.kernels.jit import Array, Bytes, kernel, routine, step
+from fastdna.codes.tiled import Results, TiledCode
+from fastdna.kernels.jit import Bytes, kernel, routine, step
 from fastdna.kernels.planes import MAX_CODE_LENGTH
-from fastdna.kernels.sequences import Sequences
+from fastdna.kernels.tiles import Reads
 from fastdna.validation import checked_integer
 
 _Class = tuple[int, int, int, int]
@@ -73,17 +70,22 @@ class TenengoltsCode(TiledCode):
     def parameters(self) -> dict[str, Any]:
         return {"q": self.q, "a": self.a, "b": self.b}
 
-    def _encode_rows(self, messages: Bytes, strands: Bytes) -> int:
+    def _encode_rows(self, messages: Bytes, strands: Bytes) -> int | None:
         if self._in_tiles:
             return super()._encode_rows(messages, strands)
-        _encode(messages, (self.n, self.q, self.a, self.b), self._layout, scratch_words(1, self.n)[0], strands)
-        return int(np.bitwise_or.reduce(messages[:, -1]))
+        encoder, *settings = self._encoding_kernel(len(messages))
+        encoder(messages, strands, *settings)
+        return None
 
-    def _decode_rows(self, reads: Sequences, result: Decoded, *row_settings: Array) -> None:
+    def _encoding_kernel(self, rows: int) -> tuple[Any, ...]:
         if self._in_tiles:
-            return super()._decode_rows(reads, result)
-        code = (self.n, self.q, self.a, self.b), self._layout, scratch_words(3, self.n)
-        _decode(reads.data, reads.starts, reads.lengths, *code, result.messages, result.status, result.position)
+            return super()._encoding_kernel(rows)
+        return _encode, (self.n, self.q, self.a, self.b), self._layout, scratch_words(1, self.n)[0]
+
+    def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        if self._in_tiles:
+            return super()._decoding_kernel(rows)
+        return _decode, (self.n, self.q, self.a, self.b), self._layout, scratch_words(3, self.n)
 
 
 @step
@@ -181,7 +183,7 @@ def _repair(read: Bytes, length: int, code: _Class, word: Bytes) -> None:
 
 
 @kernel
-def _encode(messages: Bytes, code: _Class, layout: CheckLayout, word: Bytes, strands: Bytes) -> None:
+def _encode(messages: Bytes, strands: Bytes, code: _Class, layout: CheckLayout, word: Bytes) -> None:
     for row in range(len(messages)):
         _encode_word(messages[row], code, layout, word)
         for i in range(strands.shape[1]):
@@ -189,17 +191,8 @@ def _encode(messages: Bytes, code: _Class, layout: CheckLayout, word: Bytes, str
 
 
 @kernel
-def _decode(
-    data: Bytes,
-    starts: Array,
-    lengths: Array,
-    code: _Class,
-    layout: CheckLayout,
-    scratch: Bytes,
-    messages: Bytes,
-    status: Bytes,
-    position: Array,
-) -> None:
+def _decode(reads: Reads, results: Results, code: _Class, layout: CheckLayout, scratch: Bytes) -> None:
+    (data, starts, lengths), (messages, status, position) = reads, results
     n, q = code[:2]
     received, read, word = scratch[0], scratch[1], scratch[2]
     for row in range(len(starts)):

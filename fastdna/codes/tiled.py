@@ -17,7 +17,7 @@ from fastdna.kernels.lanes import Lanes, lanes
 from fastdna.kernels.moves import plan_moves
 from fastdna.kernels.planes import NOWHERE, aligned_at_end, nth
 from fastdna.kernels.sequences import Sequences
-from fastdna.kernels.tiles import Shape, Tile, allocate_tile, last_bytes, store_messages, store_numbers
+from fastdna.kernels.tiles import Reads, Shape, Tile, allocate_tile, last_bytes, store_messages, store_numbers
 from fastdna.kernels.vectors import maximum, top_bits, where
 
 CLEAN, SUBSTITUTION, DELETION, INSERTION, FAILED = map(int, Status)
@@ -34,6 +34,11 @@ def data_positions(length: int, limit: int, *other_checks: int) -> Array:
     """The places, from 0, that are left by checks at the powers of two below `limit` and at `other_checks`, from 1."""
     checks = [*(1 << j for j in range(ceil_log2(limit))), *other_checks]
     return np.delete(np.arange(length), np.array(checks) - 1)
+
+
+def decoder_rows(reads: Sequences, result: Decoded) -> tuple[Reads, Results]:
+    """The first two arguments of every decoding kernel."""
+    return (reads.data, reads.starts, reads.lengths), (result.messages, result.status, result.position)
 
 
 def _refrozen(value: Any) -> Any:
@@ -64,15 +69,18 @@ class TiledCode(Code):
         self._place = plan_moves(bits, positions, words)
         self._extract = plan_moves(positions, bits, (first_bit + len(positions) + 31) // 32)
 
-    def _encode_rows(self, messages: Bytes, strands: Bytes) -> int:
-        memory = allocate_tile(self._shape, self._spare_words)
-        self._encoder(messages, strands, memory, self._shape, self._place, *self._settings)
+    def _encode_rows(self, messages: Bytes, strands: Bytes) -> int | None:
+        encoder, memory, *settings = self._encoding_kernel(len(messages))
+        encoder(messages, strands, memory, *settings)
         return last_bytes(memory)
 
-    def _decode_rows(self, reads: Sequences, result: Decoded, *row_settings: Array) -> None:
+    def _decode_rows(self, reads: Sequences, result: Decoded) -> None:
         decoder, *settings = self._decoding_kernel(len(reads))
-        rows = (reads.data, reads.starts, reads.lengths), (result.messages, result.status, result.position)
-        decoder(*rows, *settings, *row_settings)
+        decoder(*decoder_rows(reads, result), *settings)
+
+    def _encoding_kernel(self, rows: int) -> tuple[Any, ...]:
+        memory = allocate_tile(self._shape, self._spare_words)
+        return self._encoder, memory, self._shape, self._place, *self._settings
 
     def _decoding_kernel(self, rows: int) -> tuple[Any, ...]:
         memory = allocate_tile(self._shape, self._spare_words)

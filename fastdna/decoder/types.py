@@ -1,11 +1,13 @@
 """What a decode is asked to do, and what it must know of a pool to read its strands."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from fastdna.pool.manifest import Manifest
 from fastdna.reads.primers.amplicon import Amplicon, has_primers
+from fastdna.typing import Effort
 
-EFFORTS = ("direct", "search", "consensus", "max")
+EFFORTS: tuple[str, ...] = get_args(Effort)
 """The values of `--effort`. Each allows all that the ones before it do."""
 
 

@@ -73,7 +73,7 @@ class Settings:
         if n > MAX_INSERT_LENGTH:
             reason = f"inserts have at most {MAX_INSERT_LENGTH} nt"
         elif all(pool_code(self.code, shorter) is None for shorter in range(max(n - 3, 1), n)):
-            reason = f"the {self.code} code needs an insert of {nearest} nt to carry the manifest"
+            reason = f"the {self.code} code needs an insert of at least {nearest} nt"
         else:
             reason = f"the {self.code} code has no codewords of {n} nt"
         detail = f" ({primers} nt of it primers)" if primers else ""
@@ -121,16 +121,20 @@ def plan_layout(settings: Settings, size: int, min_try_bits: int = 0) -> Layout:
     code = Layout(settings.code, rules.insert_length, 0, 0, 0, 0, 0).code
     for payload_bytes in range((code.message_bits - settings.check_bits) // 16 * 2, 0, -2):
         k, r, blocks = _block_shape(size, payload_bytes, settings.parity)
-        strands = blocks * (k + r)
-        try_bits = _try_bits(code, rules, strands)
-        if try_bits is None:
-            raise UsageError(_explain_rules(code, rules, strands))
+        try_bits = check_rules_can_be_met(code, rules, blocks * (k + r))
         layout = Layout(code.name, code.n, payload_bytes, max(try_bits, min_try_bits), k, r, blocks)
         if blocks > MAX_BLOCKS:
             raise UsageError(f"{size:,} bytes need more than {MAX_BLOCKS:,} blocks; split them or use longer strands")
         if layout.check_bits >= settings.check_bits:
             return layout
     raise UsageError(f"--length {rules.length} leaves no room for a payload; use longer strands or fewer --check-bits")
+
+
+def check_rules_can_be_met(code: Code, rules: Rules, strands: int) -> int:
+    """Returns log2 of a limit on tries that suffices for so many strands."""
+    if (try_bits := _try_bits(code, rules, strands)) is None:
+        raise UsageError(_explain_rules(code, rules, strands))
+    return try_bits
 
 
 def _block_shape(size: int, payload_bytes: int, parity: float) -> tuple[int, int, int]:

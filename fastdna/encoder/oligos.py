@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastdna.codes.base import Code
+from fastdna.columns.text import to_sequences
 from fastdna.encoder.self_check import MIN_SAMPLE, Sample, SampleChecker, check_parity, sample_stride
 from fastdna.encoder.staging import StagedInput
 from fastdna.io.atomic import PathLike
-from fastdna.io.columnar.columns import to_sequences
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_tables
 from fastdna.io.writer import Rows
@@ -20,9 +19,7 @@ from fastdna.kernels.threads import map_in_order
 from fastdna.pool.blocks import build_block
 from fastdna.pool.constraints import Rules
 from fastdna.pool.manifest import Manifest, manifest_sealer
-from fastdna.pool.seal import Sealer
-from fastdna.pool.strands import fill_oligos
-from fastdna.pool.tiled_tries import fill_oligos_in_tiles, suits_tiles
+from fastdna.pool.tiled_tries import write_oligos
 from fastdna.poolfile.writer import PoolFileOptions, PoolWriter, open_pool
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.monitor import Timings
@@ -86,7 +83,7 @@ def finished_batches(part: PoolPart, resources: Resources, writer: PoolWriter) -
         with timings.stage("inner code", "strands", len(payloads)):
             rows = np.flatnonzero(row_addresses < layout.addresses)
             blank.oligos[anchors[among] - first + np.arange(among.stop - among.start)] = manifest_oligos[among]
-            _write_oligos(blank.oligos, rows, payloads, addresses, manifest.sealer, layout.code, rules)
+            write_oligos(blank.oligos, rows, payloads, addresses, manifest.sealer, layout.code, rules)
         chosen = slice(-first % stride, None, stride)
         sample = Sample(blank.oligos[rows[chosen]], payloads[chosen].copy(), addresses[chosen].copy())
         with timings.stage("format", "strands"):
@@ -130,18 +127,6 @@ class _Block:
         return payloads
 
 
-def _write_oligos(
-    oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules
-) -> None:
-    """Write whole oligos into these rows. Only the default code writes each letter once, straight into its place."""
-    if suits_tiles(code, rules):
-        fill_oligos_in_tiles(oligos, rows, payloads, addresses, sealer, code, rules)
-    else:
-        own = rules.blank_oligos(len(rows))
-        fill_oligos(own, np.arange(len(rows)), payloads, addresses, sealer, code, rules)
-        oligos[rows] = own
-
-
 def _manifest_oligos(part: PoolPart, timings: Timings) -> tuple[Array, Array, Bytes]:
     """This part's manifest strands: their indices, the addresses that they come before, and their oligos."""
     manifest, layout = part.manifest, part.manifest.layout
@@ -150,7 +135,7 @@ def _manifest_oligos(part: PoolPart, timings: Timings) -> tuple[Array, Array, By
     indices = np.arange(*bounds)
     oligos, sealer = part.rules.blank_oligos(len(indices)), manifest_sealer(layout.code)
     payloads, addresses = manifest.strand_contents(indices)
-    _write_oligos(oligos, np.arange(len(indices)), payloads, addresses, sealer, layout.code, part.rules)
+    write_oligos(oligos, np.arange(len(indices)), payloads, addresses, sealer, layout.code, part.rules)
     with timings.stage("self-check", "strands", len(oligos[:MIN_SAMPLE])):
         checker = SampleChecker(sealer, layout.code, part.rules)
         checker.add(Sample(oligos[:MIN_SAMPLE], payloads[:MIN_SAMPLE], addresses[:MIN_SAMPLE]))

@@ -35,7 +35,6 @@ from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.kernels.vectors import Vector
 
-"""Of the table of outlooks, in bases on both sides of what is expected."""
 WEIGHT_CLASSES = 256
 """Children are sorted into classes of a quarter of a doubling, which covers 44 nats."""
 MAX_RUN = 31
@@ -62,6 +61,8 @@ class Lattices(NamedTuple):
     costs: Array
     """A path's costs and its cluster's `log_totals` add up to -ln P(strand | reads), among the longest strands."""
     log_totals: Array
+    kept_shares: Array
+    """The share of the chance of all strands that lies in the lattice, since the beam drops the rest."""
     best: Bytes
     """The letters of the likeliest strand."""
     best_lengths: Array
@@ -130,6 +131,7 @@ def _search(profiles: Array, reads: int, limits: Limits, scratch: LatticeScratch
     first_nodes, first_edges = out.first_nodes[cluster], out.first_edges[cluster]
     first_nodes[0], first_nodes[1], first_edges[0] = 0, 1, 0
     scratch.slots[0], scratch.weights[0], scratch.histories[0, 0], scratch.cheapest[0] = 0, 1, 0, 0
+    out.kept_shares[cluster] = 1
     for at in range(len(scratch.table)):
         scratch.table[at] = -1
     best_cost, best_node, best_length, log_scale = np.inf, 0, 0, 0.0
@@ -137,6 +139,7 @@ def _search(profiles: Array, reads: int, limits: Limits, scratch: LatticeScratch
         parents = first_nodes[depth] - first_nodes[depth - 1]
         _score_children(profiles, reads, parents, depth, limits, scratch)
         kept, heaviest = _keep_children(parents, limits.margin, scratch)
+        out.kept_shares[cluster] *= _kept_share(parents, kept, scratch)
         _extend(profiles, reads, kept, depth, scratch)
         nodes = _merge(reads, kept, depth, heaviest, scratch, out, cluster)
         first_nodes[depth + 1], first_edges[depth] = first_nodes[depth] + nodes, first_edges[depth - 1] + kept
@@ -236,6 +239,16 @@ def _keep_children(parents: int, margin: float, scratch: LatticeScratch) -> tupl
         at_edge = (weight_class == last_class) & (room > 0)  # the last class takes what room the others leave
         kept, room = kept + ((weight_class < last_class) | at_edge), room - at_edge
     return kept, scratch.children[heaviest]
+
+
+@step
+def _kept_share(parents: int, kept: int, scratch: LatticeScratch) -> float:
+    children, total, kept_total = scratch.children, 0.0, 0.0
+    for first in range(0, 4 * parents, 4):
+        total += (children[first] + children[first + 1]) + (children[first + 2] + children[first + 3])
+    for slot in range(kept):
+        kept_total += children[np.uint64(scratch.kept[slot])]
+    return kept_total / total
 
 
 @step

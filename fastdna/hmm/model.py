@@ -1,6 +1,6 @@
 """How reads differ from their strands in one run, learnt from reads whose strands are known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +113,13 @@ class ReadModel:
         return float(
             (after[INSERTION] + _GUESSED_INSERTIONS * _GUESSED_EXTENSION) / (after.sum() + _GUESSED_INSERTIONS)
         )
+
+    def with_rates(self, rates: ErrorRates) -> "ReadModel":
+        """Independent errors at these rates, which depend on the quality of a base as this model's do."""
+        plain, levels = ReadModel.independent(rates), slice(*FIRST_ROWS[:2])
+        factors, bases = plain.factors.copy(), self.by_quality.sum(axis=1) + 1
+        factors[levels] = self.factors[levels] / np.average(self.factors[levels], axis=0, weights=bases)
+        return replace(plain, factors=frozen(factors))
 
     def learnt(
         self, reads: Sequences, strands: Sequences, *, both_ways: bool, rounds: int = 2, features: int = FEATURES

@@ -44,9 +44,11 @@ class CodewordList(NamedTuple):
     clusters: Array
     strands: Bytes
     costs: Array
-    """-ln P(strand | reads), among all strands of the length and before any check."""
+    """-ln P(strand | reads), among the strands of the lattice and before any check."""
     reversed: Array
     """Whether the cluster shows the reverse complement of this codeword."""
+    kept_shares: Array
+    """Of its cluster's lattice. The costs count only the strands in that."""
 
 
 def likeliest_strands(
@@ -87,7 +89,8 @@ def likeliest_codewords(
         orientation_costs = -np.log([1 - reverse_share, reverse_share])
     plan = join.Plan(frozen(np.array(_CUTS)), effort.list_size, frozen(orientation_costs))
     scratch = _join_scratch(length, effort)
-    found = [CodewordList(np.empty(0, np.int64), np.empty((0, length), np.uint8), np.empty(0), np.empty(0, bool))]
+    none = np.empty(0)
+    found = [CodewordList(none.astype(np.int64), np.empty((0, length), np.uint8), none, none.astype(bool), none)]
     for part, lattices in _lattices(reads, members, model, effort.beam, limits):
         shape = part.stop - part.start, effort.candidates
         out = join.Joined(
@@ -95,7 +98,8 @@ def likeliest_codewords(
         )
         join.join_lattices(lattices, checks, plan, scratch, out)
         listed = np.nonzero(np.arange(effort.candidates) < out.counts[:, None])
-        found.append(CodewordList(part.start + listed[0], out.strands[listed], out.costs[listed], out.reversed[listed]))
+        columns = out.strands[listed], out.costs[listed], out.reversed[listed], lattices.kept_shares[listed[0]]
+        found.append(CodewordList(part.start + listed[0], *columns))
     return CodewordList(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -113,6 +117,7 @@ def _lattices(
         bases=np.empty((batch, edges), np.uint8),
         costs=np.empty((batch, edges), np.float32),
         log_totals=np.empty(batch),
+        kept_shares=np.empty(batch),
         best=np.empty((batch, limits.longest), np.uint8),
         best_lengths=np.empty(batch, np.int64),
     )

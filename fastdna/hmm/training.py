@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from fastdna.hmm.members import Members
-from fastdna.hmm.model import ReadModel
+from fastdna.hmm.model import FIRST_GUESS, ErrorRates, ReadModel
+from fastdna.hmm.profiles import DELETION, INSERTION
 from fastdna.hmm.search import MAX_READS
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
@@ -14,6 +15,9 @@ from fastdna.kernels.sequences import Sequences
 _MIN_TRAINING_BASES, _MAX_TRAINING_BASES = 450_000, 2_000_000
 _TRAINING_SHARE = 0.15  # of the bases, between those limits: learning from a base costs twice as much as using it
 _MAX_ROUNDS = 5  # they usually settle in two or three
+_GUESSED_INDELS = 20  # that did not go on, so that a few bursts do not pass for the rule
+_MIN_INTACT_READS = 5
+_MAX_RATE = 0.2  # of each kind; reads that seem worse are of other strands
 _SETTLED = 0.3  # the share by which the rates may still move; the guesses hardly change below it
 
 
@@ -50,3 +54,21 @@ def oriented(sequences: Sequences, flipped: Array) -> Sequences:
     rows = np.arange(len(sequences))
     rows[flipped] = len(sequences) + np.arange(np.count_nonzero(flipped))
     return Sequences.concatenate([sequences, sequences[flipped].reverse_complement()])[rows]
+
+
+def rates_from_lengths(lengths: Array, length: int, intact: int, model: ReadModel) -> ErrorRates:
+    """The rates that show without any strand being known: in the reads' lengths, and in how many are `intact`.
+
+    Per base, the lengths drift by insertions - deletions, and vary by (insertions + deletions) (1 + e) / (1 - e),
+    where e is the chance that an indel goes on. A share exp(-length x all errors) of the reads has no error.
+    """
+    kinds = [DELETION, INSERTION]
+    extension = model.transitions[kinds, kinds].sum() / (model.transitions[kinds].sum() + _GUESSED_INDELS)
+    drift = (lengths.mean() - length) / length
+    indels = max(lengths.var() / length * (1 - extension) / (1 + extension), abs(drift))
+    substitution = -np.log((intact + 1) / (len(lengths) + 1)) / length - indels
+    if intact < _MIN_INTACT_READS:  # which gives only a lower bound
+        substitution = max(
+            substitution, indels * FIRST_GUESS.substitution / (sum(FIRST_GUESS) - FIRST_GUESS.substitution)
+        )
+    return ErrorRates(*np.clip([substitution, (indels - drift) / 2, (indels + drift) / 2], 0, _MAX_RATE).tolist())

@@ -1,20 +1,20 @@
 """Sequences that a caller holds in memory, as an input that every reader can take."""
 
-import os
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from fastdna.io.columnar.columns import checked_cast, holds_text, to_array
+from fastdna.columns.intake import as_sequences, is_arrow
+from fastdna.columns.sources import table_or_column
+from fastdna.columns.text import checked_cast, holds_text, to_binary
 from fastdna.io.columnar.packed import LENGTH, PACKED
 from fastdna.io.source import Source
 from fastdna.kernels.sequences import Sequences
 
 _MESSAGE_BYTES = 4 << 20
-_KINDS = "a list of strings, Sequences, a uint8 matrix, or an Arrow-compatible table or column"
 
 
 def memory_source(values: Any, name: str, column: str | None = None) -> Source:
@@ -46,37 +46,13 @@ def sequence_table(values: Any, name: str, column: str | None = None) -> pa.Tabl
 
 
 def _as_arrow(values: Any, name: str) -> pa.Table | pa.Array | pa.ChunkedArray:
-    if isinstance(values, pa.Table):
-        return values
-    if isinstance(values, pa.RecordBatch | pa.RecordBatchReader):
-        return pa.table(values)
-    if hasattr(values, "__arrow_c_stream__") or hasattr(values, "__arrow_c_array__"):
-        array = pa.chunked_array(values if hasattr(values, "__arrow_c_stream__") else [pa.array(values)])
-        return pa.table(array.flatten(), array.type.names) if pa.types.is_struct(array.type) else array
-    if isinstance(values, np.ndarray) and values.ndim == 2 and values.dtype == np.uint8:
-        values = Sequences.from_matrix(values)
-    if not isinstance(values, Sequences):
-        values = Sequences.from_strings(_strings(values, name))
-    values.check()
-    reads = _binary(values)
-    if values.quality_starts is None:
-        return reads
-    qualities = _binary(Sequences(values.data, values.quality_starts, values.lengths))
-    return pa.table({"sequence": reads, "quality": qualities})
-
-
-def _strings(values: Any, name: str) -> list[Any]:
-    if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping | os.PathLike):
-        raise TypeError(f"{name} must be {_KINDS}, not {type(values).__name__}")
-    strings = list(values)
-    if others := [kind for kind in set(map(type, strings)) if not issubclass(kind, str | bytes)]:
-        raise TypeError(f"{name} must be {_KINDS}, but this {type(values).__name__} holds {others[0].__name__}")
-    return strings
-
-
-def _binary(sequences: Sequences) -> pa.Array:
-    """Not strings, because nothing has checked that these bytes are UTF-8."""
-    return to_array(sequences).cast(pa.large_binary())
+    if is_arrow(values):
+        return table_or_column(values)
+    batch = as_sequences(values, name)
+    if batch.quality_starts is None:
+        return to_binary(batch)
+    qualities = Sequences(batch.data, batch.quality_starts, batch.lengths)
+    return pa.table({"sequence": to_binary(batch), "quality": to_binary(qualities)})
 
 
 @dataclass(frozen=True, eq=False)

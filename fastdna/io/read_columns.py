@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
+from fastdna.columns.text import attach_qualities
 from fastdna.io.detect.columns import is_quality
 from fastdna.kernels.sequences import Sequences
 
@@ -19,15 +18,6 @@ def reads_by_title(
     scored = [title for title in titles if title == "quality" or (len(read_titles) > 1 and is_quality(title))]
     qualities = dict(zip(read_titles, scored, strict=False))
     return {
-        title: _with_qualities(cells(title), cells(qualities[title])) if title in qualities else cells(title)
+        title: attach_qualities(cells(title), cells(qualities[title])) if title in qualities else cells(title)
         for title in read_titles
     }
-
-
-def _with_qualities(reads: Sequences, scores: Sequences) -> Sequences:
-    if not np.array_equal(scores.lengths, reads.lengths):
-        return reads
-    if reads.data.ctypes.data != scores.data.ctypes.data:
-        both = Sequences.concatenate([reads, scores])
-        reads, scores = both[: len(reads)], both[len(reads) :]
-    return Sequences(reads.data, reads.starts, reads.lengths, scores.starts)

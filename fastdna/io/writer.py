@@ -8,9 +8,9 @@ from typing import Any, BinaryIO, TypeAlias
 
 import pyarrow as pa
 
+from fastdna.columns.text import to_array
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.io.atomic import PathLike, atomic_output, is_stream
-from fastdna.io.columnar.columns import to_array
 from fastdna.io.columnar.xlsx_writer import require_openpyxl, write_workbook
 from fastdna.io.compression import CODECS, Codec
 from fastdna.io.remote.urls import shown
@@ -18,10 +18,13 @@ from fastdna.io.text.formatters import format_records, format_rows
 from fastdna.kernels.sequences import Sequences
 
 FORMATS = ("parquet", "arrow", "fasta", "fastq", "csv", "tsv", "txt", "xlsx")
+ARROW_STREAM = "arrow-stream"
+"""Arrow's format for pipes, which a reader can take batch by batch. No file name implies it."""
 _ALIASES = {"fa": "fasta", "fq": "fastq", "text": "txt"}
 _COLUMNAR_CODECS = {"parquet": ("snappy", "gzip", "brotli", "lz4", "zstd"), "arrow": ("lz4", "zstd")}
 _DELIMITERS = {"csv": b",", "tsv": b"\t"}
 _ROW_GROUP_BYTES = 8 << 20  # a reader's unit of work; a batch that is prepared alone needs only a quarter
+_UNFINISHED_MESSAGE = b"\xff\xff\xff\xff\x08\0\0\0"  # in an Arrow stream, the start of a message of 8 bytes
 _SLICE_BYTES = 4 << 20  # of a batch, checked and formatted at a time
 
 
@@ -107,7 +110,7 @@ def open_table(
 
     `compression` is the codec inside Parquet or Arrow. Text is compressed as its name says.
     """
-    format = output_format(path, format)
+    format = format if format == ARROW_STREAM else output_format(path, format)
     compression = None if compression is None or compression.lower() == "none" else compression.lower()
     _check_settings(format, schema, compression)
     with atomic_output(path, force) as output, _zipped(output, path) as file:
@@ -117,6 +120,8 @@ def open_table(
             return
         if format == "arrow":
             opened = _write_arrow(file, schema, compression)
+        elif format == ARROW_STREAM:
+            opened = _write_arrow_stream(file, schema)
         elif format == "xlsx":
             opened = write_workbook(file, schema)
         else:
@@ -231,6 +236,28 @@ def _write_arrow(file: BinaryIO, schema: pa.Schema, compression: str | None) -> 
         with suppress(pa.ArrowException, OSError):
             writer.close()
         raise
+
+
+@contextmanager
+def _write_arrow_stream(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
+    sink = _Sink(file)
+    writer = pa.ipc.new_stream(pa.PythonFile(sink, mode="w"), schema)
+
+    def write(batch: pa.RecordBatch) -> None:
+        writer.write_batch(batch)
+        file.flush()
+
+    try:
+        yield write
+    except BaseException as error:
+        sink.file = None
+        if isinstance(error, Exception):  # a reader would take the rows so far for the whole stream
+            with suppress(FastDNAError, OSError):
+                file.write(_UNFINISHED_MESSAGE)
+                file.flush()
+        raise
+    finally:
+        writer.close()
 
 
 @contextmanager

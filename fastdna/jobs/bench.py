@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, cast
 
 from fastdna.benchmarking.output import draw, tabulate
 from fastdna.benchmarking.timing import Timing, machine, time_calls
@@ -21,6 +21,7 @@ from fastdna.io.remote.urls import shown
 from fastdna.jobs.arguments import several
 from fastdna.jobs.code_choice import CodeChoice, code_label, lengths_of, make_code
 from fastdna.kernels.threads import thread_count
+from fastdna.reports import BenchReport
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import format_size, parse_size
 from fastdna.runtime.monitor import Progress
@@ -50,8 +51,8 @@ def bench(
     tmp: PathLike | None = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> BenchReport:
     """Time the codes' `encode` and `decode` for every combination of the settings, and return the report.
 
     Each of `code`, `length`, `errors`, `rows` and `threads` is one value or several. The report's `results` has a row
@@ -73,7 +74,7 @@ def bench(
         tmp: With `jobs`, the folder for the inputs, which take up to 7 times `size`. The default is the system's.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     outputs = several(output)
     settings = {"code": code, "length": length, "errors": errors, "rows": rows, "threads": threads}
@@ -92,7 +93,7 @@ def bench(
         if median(result["slowest_seconds"] / result["fastest_seconds"] for result in job.report["results"]) > _NOISY:
             job.warn("the timings vary widely, so this machine may be busy with other work")
     write_results(outputs, job.report, tabulate, draw, force)
-    return job.report
+    return cast(BenchReport, job.report)
 
 
 def _time_codes(job: JobContext, chosen: dict[str, list[Any]], repeats: int, seed: int) -> None:

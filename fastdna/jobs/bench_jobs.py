@@ -14,6 +14,7 @@ from fastdna.design import defaults
 from fastdna.jobs.decode import decode
 from fastdna.jobs.encode import encode
 from fastdna.jobs.simulate import simulate
+from fastdna.reports import EncodeReport
 
 JOB_NAMES = ("encode", "decode FASTQ", "decode gzip", "decode pairs")
 MIN_SIZE = 100_000
@@ -45,7 +46,7 @@ def _encoding(folder: Path, size: int, seed: int) -> Iterator[Job]:
     """To FASTA on the null device, so that the disk does not count. The encoder's own check vouches for the strands."""
     source = _random_file(folder / "content", size, seed)
 
-    def run(threads: int | None) -> dict:
+    def run(threads: int | None) -> EncodeReport:
         return encode(source, os.devnull, format="fasta", threads=threads, tmp=folder, force=True)
 
     with source.open("rb") as file:

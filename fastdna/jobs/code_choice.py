@@ -3,10 +3,11 @@
 import inspect
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from fastdna.codes.base import Code
 from fastdna.codes.registry import code_class, get_code
+from fastdna.typing import CodeName
 
 CodeChoice = str | Code | Callable[..., Code]
 """A name, which may carry parameters as in "burst:b=3"; a code; or a class or function that makes one from a length."""
@@ -20,7 +21,7 @@ def make_code(choice: CodeChoice, length: int, parameters: dict[str, Any] | None
         known = list(inspect.signature(code_class(name)).parameters)[1:]
         if unknown := [key for key in parameters if key not in known]:
             raise ValueError(f"the parameters of {name} are {', '.join(known)}, not {unknown[0]!r}")
-        return get_code(name, length, **written | parameters)
+        return get_code(cast(CodeName, name), length, **written | parameters)
     if isinstance(choice, Code) and parameters:
         raise ValueError(f"parameters go with a code's name or class, but {choice!r} is already made")
     code = choice(length, **parameters) if callable(choice) and not isinstance(choice, Code) else choice

@@ -1,17 +1,19 @@
 """`compile`: build every kernel ahead of time, so that no job has to."""
 
 import logging
+from typing import cast
 
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.kernels import cache
 from fastdna.kernels.cpu_families import families_for
 from fastdna.kernels.signatures import kernel_name, listed_signatures
 from fastdna.kernels.threads import thread_count
+from fastdna.reports import CompileReport
 from fastdna.runtime.compiler_process import CACHED, COMPILED, Outcome
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.precompile import compile_all
-from fastdna.runtime.report import Report, ReportPaths, reporting
+from fastdna.runtime.report import ReportPaths, reporting
 from fastdna.validation import checked_integer
 
 NATIVE = "native"
@@ -27,8 +29,8 @@ def compile(
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> CompileReport:
     """Compile every kernel that is not yet in the cache, and return the report.
 
     The report's `kernels` gives the cache's `folder`, and how many kernels were `compiled` or already `cached`.
@@ -40,7 +42,7 @@ def compile(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing report.
         verbose: Print each kernel's outcome on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     with reporting("compile", arguments, report, force, progress, JobFiles(), verbose) as job:
@@ -68,4 +70,4 @@ def compile(
         if missing := len(lines) - sum(counts.values()):
             causes = (f"{kernel_name(line)}: {result}" for line, result in outcomes if result not in counts)
             raise FastDNAError(f"{missing} of {len(lines)} kernels were not compiled; {next(causes, 'it was stopped')}")
-    return job.report
+    return cast(CompileReport, job.report)

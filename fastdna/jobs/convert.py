@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -25,11 +26,13 @@ from fastdna.poolfile.reader import PoolRows, SeenAddresses, stated_settings
 from fastdna.poolfile.unread import ReadCounts
 from fastdna.poolfile.vendors import order_warnings
 from fastdna.poolfile.writer import PoolFileOptions, PoolWriter, open_pool
+from fastdna.reports import ConvertReport
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
+from fastdna.typing import FileFormat, ParquetCompression, Vendor
 from fastdna.validation import whole_number
 
 MAX_SUB_POOLS = 384
@@ -39,19 +42,19 @@ def convert(
     pool: PathLike | Sequence[PathLike],
     output: PathLike,
     *,
-    format: str | None = None,
-    vendor: str | None = None,
+    format: FileFormat | None = None,
+    vendor: Vendor | None = None,
     split: int = 1,
     only: str | None = None,
     unread: PathLike | None = None,
-    parquet_compression: str | None = None,
+    parquet_compression: ParquetCompression | None = None,
     threads: int | None = None,
     tmp: PathLike | None = None,
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> ConvertReport:
     """Write the strands of one or more pools in another format, and return the report.
 
     Args:
@@ -68,7 +71,7 @@ def convert(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     pool, output = path_list(pool), os.fspath(output)
     arguments = {name: value for name, value in locals().items() if name != "progress"}
@@ -109,7 +112,7 @@ def convert(
                 _check_listed(counts, manifests, job)
         job.report["outputs"] = [{"path": name, "strands": int(size)} for name, size in zip(names, sizes, strict=True)]
         job.report["sub_pools_to_spare"] = spare
-    return job.report
+    return cast(ConvertReport, job.report)
 
 
 def _names(output: str, split: int) -> list[str]:

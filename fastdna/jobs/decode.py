@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any
+from typing import Any, cast
 
 from fastdna.decoder import pipeline
 from fastdna.decoder.inputs.sources import open_reads
@@ -19,12 +19,14 @@ from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.remote.storage import exists
 from fastdna.io.remote.urls import shown
 from fastdna.jobs.arguments import parse_entry_name, parse_hint, parse_pool_id, path_list, takes_paths
+from fastdna.reports import DecodeReport
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
-from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
+from fastdna.runtime.report import JobContext, ReportPaths, reporting
+from fastdna.typing import Effort
 
 
 @takes_paths(instead="decode_bytes(reads)")
@@ -37,7 +39,7 @@ def decode(
     pool: str | None = None,
     all: bool = False,
     only: str | None = None,
-    effort: str = "consensus",
+    effort: Effort = "consensus",
     partial: bool = False,
     counts: PathLike | None = None,
     work: PathLike | None = None,
@@ -50,8 +52,8 @@ def decode(
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> DecodeReport:
     """Restore a file or folder from reads of its pool, and return the report.
 
     The output appears only if its SHA-256 agrees with the one that the pool states. Raises `NotEnoughReadsError` if a
@@ -78,7 +80,7 @@ def decode(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     reads, mates, output = path_list(reads), path_list(mates), os.fspath(output)
     arguments = {name: value for name, value in locals().items() if name != "progress"}
@@ -103,7 +105,7 @@ def decode(
                 )
         if not all and "library" not in job.report and exists(stale := partial_names(output)[0]):
             job.warn(f"{stale} is from an earlier try, and is no longer needed")
-    return job.report
+    return cast(DecodeReport, job.report)
 
 
 def decode_request(

@@ -19,6 +19,7 @@ from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, ReportPaths, reporting
+from fastdna.typing import Effort
 
 
 def decode_bytes(
@@ -28,13 +29,13 @@ def decode_bytes(
     primers: Pair | None = None,
     mates: Any = None,
     pool: str | None = None,
-    effort: str = "consensus",
+    effort: Effort = "consensus",
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
     tmp: PathLike | None = None,
     report: ReportPaths = None,
     verbose: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> bytes:
     """Return the content of a pool from its reads, once its SHA-256 agrees. A folder comes as a ZIP archive.
 
@@ -53,7 +54,7 @@ def decode_bytes(
         tmp: The folder for scratch files. The default is the system's.
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("reads", "mates", "progress")}
     for given in (reads, mates):

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import Any, cast
 
 from fastdna.design import defaults
 from fastdna.design.layout import Settings, plan_layout
@@ -19,12 +19,14 @@ from fastdna.poolfile.primer_sheet import sheet_format, write_primer_sheet
 from fastdna.poolfile.tube import Tube
 from fastdna.poolfile.vendors import order_warnings
 from fastdna.poolfile.writer import PoolFileOptions
+from fastdna.reports import EncodeReport
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
+from fastdna.typing import FileFormat, ParquetCompression, PoolCode, Vendor
 
 
 @takes_paths(instead="encode_bytes(data)")
@@ -32,7 +34,7 @@ def encode(
     source: PathLike,
     pool: PathLike,
     *,
-    code: str = defaults.CODE,
+    code: PoolCode = defaults.CODE,
     length: int = defaults.LENGTH,
     parity: float = defaults.PARITY,
     primers: Pair | None = None,
@@ -47,11 +49,11 @@ def encode(
     primer_sheet: PathLike | None = None,
     compress: bool = False,
     follow_links: bool = False,
-    format: str | None = None,
-    vendor: str | None = None,
+    format: FileFormat | None = None,
+    vendor: Vendor | None = None,
     parts: bool = False,
     packed: bool = False,
-    parquet_compression: str | None = None,
+    parquet_compression: ParquetCompression | None = None,
     verify: bool = False,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
@@ -60,8 +62,8 @@ def encode(
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> EncodeReport:
     """Store a file or folder as a pool of strands, and return the report.
 
     The same content and settings always give the same strands.
@@ -97,7 +99,7 @@ def encode(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     source, pool, beside = os.fspath(source), os.fspath(pool), path_list(beside)
@@ -138,7 +140,7 @@ def encode(
         if sheet is not None:
             write_primer_sheet(sheet, _primed_pools(job.report, shown(source)), force)
             job.report["primer_sheet"] = shown(sheet)
-    return job.report
+    return cast(EncodeReport, job.report)
 
 
 def _sheet_name(pool: str) -> str | None:

@@ -17,12 +17,13 @@ from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import ReportPaths, reporting
+from fastdna.typing import PoolCode
 
 
 def encode_bytes(
     data: Any,
     *,
-    code: str = defaults.CODE,
+    code: PoolCode = defaults.CODE,
     length: int = defaults.LENGTH,
     parity: float = defaults.PARITY,
     primers: Pair | None = None,
@@ -38,7 +39,7 @@ def encode_bytes(
     threads: int | None = None,
     report: ReportPaths = None,
     verbose: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> pa.Table:
     """Store bytes as a pool, and return it as a table with the columns `sequence`, `address` and `role`.
 
@@ -62,7 +63,7 @@ def encode_bytes(
         threads: The number of threads. The default is the number of CPUs available.
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("data", "progress")}
     content, beside = _as_bytes(data), path_list(beside)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,12 +30,13 @@ from fastdna.pool.constraints import Rules
 from fastdna.poolfile.checks import check_strands, describe_checks, screen_faults
 from fastdna.poolfile.reader import PoolReader, stated_settings
 from fastdna.reads.primers.infer import describe
+from fastdna.reports import InspectReport
 from fastdna.runtime.executor import Executor, Resources
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
-from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
+from fastdna.runtime.report import JobContext, ReportPaths, reporting
 from fastdna.runtime.scratch import ScratchStore
 from fastdna.validation import whole_number
 
@@ -57,8 +58,8 @@ def inspect(
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> InspectReport:
     """Check pool files or describe reads, and return the report. Its `holds` is "pool", "reads" or "unknown".
 
     Pool files are read whole, and a damaged strand or a broken rule raises `InputError`. Reads are described by the
@@ -76,7 +77,7 @@ def inspect(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing file in the report's place.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     inputs = path_list(inputs)
     arguments = {name: value for name, value in locals().items() if name != "progress"}
@@ -94,12 +95,12 @@ def inspect(
             result = _find_pools([sample], request, executor)
             if result.pools and (asked or _holds_oligos(result, sample)):
                 _check_pools(PoolFiles(opened.sources, request.primer_hint, executor.resources), opened, asked, job)
-                return job.report
+                return cast(InspectReport, job.report)
             whole = result
             if job.report["sampled"] and not any(source.needs_this_process for source in opened.sources):
                 whole = _find_pools(opened.sources, request, executor)
             _describe_reads(result if result.pools else whole, whole, request, opened, job)
-    return job.report
+    return cast(InspectReport, job.report)
 
 
 def _find_pools(sources: Sequence[ReadSource], request: DecodeRequest, executor: Executor) -> Inventory:

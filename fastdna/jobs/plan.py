@@ -6,7 +6,7 @@ import shlex
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from fastdna.content.archive import packed_size
 from fastdna.design import defaults
@@ -24,6 +24,7 @@ from fastdna.jobs.arguments import path_list
 from fastdna.jobs.loss_estimate import LossEstimator
 from fastdna.pool.layout import POOL_CODES
 from fastdna.poolfile.tube import Tube
+from fastdna.reports import PlanReport
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY, parse_size
 from fastdna.runtime.monitor import Progress
@@ -33,6 +34,7 @@ from fastdna.simulation.breakage import check_breakage
 from fastdna.simulation.channel import PROFILES
 from fastdna.simulation.coverage import check_coverage
 from fastdna.simulation.error_pattern import pilot_file, read_pilot
+from fastdna.typing import PoolCode, Profile
 
 DEFAULT_PARITY = 0.15
 MAX_COVERAGE = 200
@@ -44,14 +46,14 @@ def plan(
     size_or_file: float | PathLike,
     *,
     length: int = defaults.LENGTH,
-    profile: str = "illumina",
+    profile: Profile = "illumina",
     pilot: PathLike | Report | None = None,
     read_length: int | str | None = None,
     breakage: float = 0.0,
     coverage: float | None = None,
     success: float = 0.99,
     price_per_oligo: float | None = None,
-    code: str = defaults.CODE,
+    code: PoolCode = defaults.CODE,
     parity: float | None = None,
     primers: Pair | None = None,
     max_run: int = defaults.MAX_RUN,
@@ -70,8 +72,8 @@ def plan(
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> PlanReport:
     """Work out a pool's strands, cost and coverage, and return the report. The answer is under its key `plan`.
 
     Args:
@@ -104,7 +106,7 @@ def plan(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     size_or_file = round(size_or_file) if isinstance(size_or_file, float) else size_or_file
@@ -157,7 +159,7 @@ def plan(
             }
             if compare:
                 job.report["plan"]["codes"] += _other_codes(settings, order, estimator, depth, price_per_oligo, job)
-    return job.report
+    return cast(PlanReport, job.report)
 
 
 def _check(profile: str, coverage: float | None, success: float, price: float | None) -> None:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 
@@ -13,6 +13,7 @@ from fastdna.io.inputs import find_inputs
 from fastdna.io.memory_source import memory_source
 from fastdna.io.writer import TableWriter, open_table, output_format
 from fastdna.jobs.arguments import refuse_paths, takes_paths
+from fastdna.reports import SimulateReport
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
@@ -21,6 +22,7 @@ from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.simulation.error_pattern import pilot_file
 from fastdna.simulation.own_channel import ChannelFunction
 from fastdna.simulation.run import RunSettings, simulate_run
+from fastdna.typing import FileFormat, Profile
 
 _DEFAULT_MATE_LENGTH = 150
 
@@ -31,7 +33,7 @@ def simulate(
     reads: PathLike,
     *,
     coverage: float = 10,
-    profile: str | None = None,
+    profile: Profile | None = None,
     sub: float | None = None,
     deletion: float | None = None,
     insertion: float | None = None,
@@ -50,15 +52,15 @@ def simulate(
     truth: PathLike | None = None,
     channel: ChannelFunction | None = None,
     seed: int = 0,
-    format: str | None = None,
+    format: FileFormat | None = None,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
     tmp: PathLike | None = None,
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> SimulateReport:
     """Write simulated reads of a pool's strands, in random order, and return the report.
 
     Settings left as None come from the `profile`. With no profile they do no damage, and every strand gets the same
@@ -95,7 +97,7 @@ def simulate(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     is_path, outputs = isinstance(pool, str | os.PathLike), [reads] if mates is None else [reads, mates]
@@ -114,14 +116,14 @@ def simulate(
             with_qualities = [format == "fastq" for format in formats]
             with closing(simulate_run(inputs.sources, settings, with_qualities, executor.resources, job)) as batches:
                 _write(batches, files_and_formats, len(outputs), force, job)
-    return job.report
+    return cast(SimulateReport, job.report)
 
 
 def simulate_table(
     pool: Any,
     *,
     coverage: float = 10,
-    profile: str | None = None,
+    profile: Profile | None = None,
     sub: float | None = None,
     deletion: float | None = None,
     insertion: float | None = None,
@@ -143,7 +145,7 @@ def simulate_table(
     tmp: PathLike | None = None,
     report: ReportPaths = None,
     verbose: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> pa.Table:
     """Simulate reads of strands in memory, and return them as a table with the columns `sequence` and `quality`.
 
@@ -175,7 +177,7 @@ def simulate_table(
         tmp: The folder for scratch files. The default is the system's.
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("pool", "progress")}
     refuse_paths(pool, "simulate_table", instead="simulate(pool, reads)")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 
@@ -14,6 +14,7 @@ from fastdna.jobs.arguments import path_list, several
 from fastdna.jobs.code_choice import CodeChoice, code_label, lengths_of
 from fastdna.jobs.decode import decode_request
 from fastdna.jobs.sweep_trials import PoolTrials, RowTrials
+from fastdna.reports import SweepReport
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY, parse_size
 from fastdna.runtime.monitor import Progress
@@ -26,6 +27,7 @@ from fastdna.sweeps.figure import draw
 from fastdna.sweeps.grid import SETTINGS, Point, grid_points, option_name, threshold_candidates
 from fastdna.sweeps.search import Task, Threshold, find_thresholds, measure
 from fastdna.sweeps.tally import Tally
+from fastdna.typing import Effort, Profile
 from fastdna.validation import real_number, whole_number
 
 Numbers = float | str | Iterable[float] | None
@@ -50,7 +52,7 @@ def sweep(
     threshold: str | None = None,
     success: float = 0.95,
     rows: bool = False,
-    profile: str | None = None,
+    profile: Profile | None = None,
     error_mix: str | Sequence[float] | None = None,
     unevenness: float | None = None,
     even: bool = False,
@@ -59,7 +61,7 @@ def sweep(
     max_run: int = defaults.MAX_RUN,
     gc: Pair = (0.4, 0.6),
     check_bits: int = defaults.CHECK_BITS,
-    effort: str = "max",
+    effort: Effort = "max",
     seed: int = 0,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
@@ -68,8 +70,8 @@ def sweep(
     report: ReportPaths = None,
     force: bool = False,
     verbose: bool = False,
-    progress: Progress | None = None,
-) -> Report:
+    progress: Progress | bool | None = None,
+) -> SweepReport:
     """Run seeded round trips for every combination of the settings, and return the report.
 
     Each setting from `code` to `dropout` is one value, a list, or text such as "1,8". The report's `results` has a
@@ -110,7 +112,7 @@ def sweep(
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         force: Replace an existing output.
         verbose: Print the job's decisions on standard error.
-        progress: A function that is called as `progress(label, done, total)` while the job runs.
+        progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     arguments |= {name: _listed(name, arguments[name]) for name in SETTINGS if arguments[name] is not None}
@@ -146,7 +148,7 @@ def sweep(
                 results = [_row(experiment, *pair) for pair in zip(points, measure(points, batches, run), strict=True)]
         job.report.update(threshold=threshold, results=results)
     write_results(outputs, job.report, _tabulate, draw, force)
-    return job.report
+    return cast(SweepReport, job.report)
 
 
 def _listed(name: str, values: Any) -> list[Any]:

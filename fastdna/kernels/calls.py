@@ -33,6 +33,16 @@ def _result_type(example: Any) -> Any:
     return types.none if example == types.Tuple(()) else example
 
 
+def emit_call(context: Any, builder: Any, address: Any, result_type: Any, argument_types: Any, arguments: Any) -> Any:
+    """The instructions that call a kernel, and pass on any exception that it raises."""
+    convention = context.call_conv
+    function = builder.inttoptr(address, convention.get_function_type(result_type, argument_types).as_pointer())
+    status, result = convention.call_function(builder, function, result_type, argument_types, arguments)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
+
+
 @intrinsic
 def call(typing: Any, bound: Any, first_arguments: Any) -> Any:
     """Call a `BoundKernel` with a tuple of its first arguments, which Numba converts or refuses as in any call."""
@@ -44,13 +54,7 @@ def call(typing: Any, bound: Any, first_arguments: Any) -> Any:
         arguments = cgutils.unpack_tuple(builder, held)
         for i, value in enumerate(cgutils.unpack_tuple(builder, values[1])):
             arguments[i] = context.cast(builder, value, first_arguments[i], argument_types[i])
-        convention = context.call_conv
-        function_type = convention.get_function_type(result_type, tuple(argument_types))
-        function = builder.inttoptr(address, function_type.as_pointer())
-        status, result = convention.call_function(builder, function, result_type, tuple(argument_types), arguments)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
+        return emit_call(context, builder, address, result_type, tuple(argument_types), arguments)
 
     pairs = zip(first_arguments, argument_types, strict=False)
     fits = len(first_arguments) <= len(argument_types) and all(typing.can_convert(*pair) for pair in pairs)

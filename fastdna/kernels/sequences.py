@@ -40,6 +40,12 @@ class Sequences:
     def __len__(self) -> int:
         return len(self.starts)
 
+    def __repr__(self) -> str:
+        parts = [f"{len(self):,} row{'s' * (len(self) != 1)}"]
+        if self.lengths.size:
+            parts.append(f"of length {' to '.join(map(str, sorted({self.lengths.min(), self.lengths.max()})))}")
+        return f"<Sequences: {' '.join(parts)}{', with qualities' * (self.quality_starts is not None)}>"
+
     def __getitem__(self, rows: slice | Array) -> "Sequences":
         """The chosen rows (a slice, indices or a mask), sharing this buffer."""
         qualities = None if self.quality_starts is None else self.quality_starts[rows]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import cast, get_args
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from fastdna.codes.base import Code
 from fastdna.codes.registry import get_code
 from fastdna.kernels.jit import Array
 from fastdna.pool.reed_solomon.code import OuterCode
+from fastdna.typing import PoolCode
 
-POOL_CODES = ("edit", "indel", "gc", "nucleotide", "edit-b", "burst")
+POOL_CODES: tuple[str, ...] = get_args(PoolCode)
 """The codes that a pool can use, with their default parameters. A manifest names one by its place here."""
 
 BLOCK_DIGEST_BYTES = 8
@@ -22,11 +24,11 @@ MAX_BLOCKS = 1 << 22
 MAX_INSERT_LENGTH = 4096
 
 
-@cache  # which also makes a code comparable by identity
+@cache
 def pool_code(name: str, insert_length: int) -> Code | None:
     """The code for inserts of that length, or None if it lacks the length or could not carry a manifest."""
     try:
-        code = get_code(name, insert_length) if insert_length <= MAX_INSERT_LENGTH else None
+        code = get_code(cast(PoolCode, name), insert_length) if insert_length <= MAX_INSERT_LENGTH else None
     except ValueError:
         return None
     return code if code is not None and code.message_bits >= MIN_MESSAGE_BITS else None

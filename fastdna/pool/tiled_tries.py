@@ -23,7 +23,7 @@ from fastdna.kernels.wide_lanes import STAGE_WORDS, load_wide, nth_stage, store_
 from fastdna.pool.constraints import Rules
 from fastdna.pool.plane_rules import PlaneRules, add_primers, meets_rules, plane_rules
 from fastdna.pool.seal import Sealer, SealFields, load_payload, seal_tile
-from fastdna.pool.strands import TriesExhaustedError
+from fastdna.pool.strands import TriesExhaustedError, fill_oligos
 
 A, C, G, T = b"ACGT"
 _PREFETCH_BYTES = 1 << 13
@@ -31,6 +31,18 @@ _STRAND, _ADDRESS, _TRY, _PAYLOAD = range(4)  # the stages that say what each la
 
 Strands = tuple[Bytes, Array, Array, Array]
 """For each strand: its payload, its address, where its oligo starts, and its try."""
+
+
+def write_oligos(
+    oligos: Bytes, rows: Array, payloads: Bytes, addresses: Array, sealer: Sealer, code: Code, rules: Rules
+) -> None:
+    """Write whole oligos into these rows. Only the default code writes each letter once, straight into its place."""
+    if suits_tiles(code, rules):
+        fill_oligos_in_tiles(oligos, rows, payloads, addresses, sealer, code, rules)
+    else:
+        own = rules.blank_oligos(len(rows))
+        fill_oligos(own, np.arange(len(rows)), payloads, addresses, sealer, code, rules)
+        oligos[rows] = own
 
 
 def suits_tiles(code: Code, rules: Rules) -> bool:

@@ -5,11 +5,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from fastdna.columns.text import to_array
 from fastdna.design.primers.checks import pcr_primers
 from fastdna.design.primers.thermodynamics import melting_temperature
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
-from fastdna.io.columnar.columns import to_array
 from fastdna.io.display import printable
 from fastdna.io.writer import open_table, output_format
 from fastdna.kernels.sequences import Sequences

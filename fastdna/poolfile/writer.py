@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from fastdna.columns.text import to_array
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
 from fastdna.io.buffers import BufferPool
-from fastdna.io.columnar.columns import to_array
 from fastdna.io.columnar.packed import LENGTH, PACKED, pack, packed_fields
 from fastdna.io.writer import FormattedRows, Rows, TableWriter, open_table, output_format
 from fastdna.kernels.jit import Array, Bytes

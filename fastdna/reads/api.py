@@ -5,16 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastdna.codes.base import checked_reads
+from fastdna.columns.intake import SequencesLike, as_sequences
 from fastdna.hmm.members import checked_labels
-from fastdna.kernels.jit import Array, Bytes
+from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import thread_count
 from fastdna.reads.clustering.cluster import MAX_READ_LENGTH, Clustering
 from fastdna.reads.reconstruction.given_clusters import consensus_of
 from fastdna.validation import checked_integer
-
-Reads = Sequences | Bytes | list[str] | list[bytes]
 
 
 class Clusters(NamedTuple):
@@ -27,13 +25,13 @@ class Clusters(NamedTuple):
 
 
 def cluster(
-    reads: Reads, lengths: Array | None = None, *, radius: float | None = None, threads: int | None = None
+    reads: SequencesLike, lengths: Array | None = None, *, radius: float | None = None, threads: int | None = None
 ) -> Clusters:
     """Group the reads of each strand, in either orientation.
 
-    `reads` are strings, `Sequences`, or a uint8 matrix with the `lengths` of its rows. `radius` is the maximum edits
-    per base between two sequences of one strand. The default, about 0.4, suits unrelated strands without their
-    primers. Give a smaller one for strands that have parts in common.
+    `reads` are strings, `Sequences`, an Arrow column, or a uint8 matrix with the `lengths` of its rows. `radius` is
+    the maximum edits per base between two sequences of one strand. The default, about 0.4, suits unrelated strands
+    without their primers. Give a smaller one for strands that have parts in common.
     """
     batch, threads = _checked(reads, lengths), thread_count(threads)
     if radius is not None and (isinstance(radius, bool) or not isinstance(radius, Real)):
@@ -49,7 +47,7 @@ def cluster(
 
 
 def consensus(
-    reads: Reads,
+    reads: SequencesLike,
     clusters: Clusters | Array | list[int],
     length: int | None = None,
     *,
@@ -78,14 +76,7 @@ def consensus(
 
 
 def _checked(reads: Any, lengths: Any) -> Sequences:
-    if not isinstance(reads, Sequences | np.ndarray):
-        if not isinstance(reads, list | tuple) or not all(isinstance(read, str | bytes) for read in reads):
-            found = f"a {type(reads).__name__}" + (" of other things" if isinstance(reads, list | tuple) else "")
-            raise TypeError(f"reads must be a list of strings, Sequences or a uint8 matrix, not {found}")
-        if lengths is not None:
-            raise ValueError("lengths go with a matrix of reads; strings carry their own")
-        reads = Sequences.from_strings(reads)
-    batch = checked_reads(reads, lengths)
+    batch = as_sequences(reads, "reads", lengths)
     if batch.lengths.max(initial=0) > MAX_READ_LENGTH:
         row = int(batch.lengths.argmax())
         raise ValueError(f"reads must have at most {MAX_READ_LENGTH} bases, but row {row} has {batch.lengths[row]}")

@@ -5,7 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,6 +17,7 @@ from fastdna.io.remote.storage import locate
 from fastdna.io.remote.urls import shown, without_credentials
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.monitor import Monitor, Progress
+from fastdna.runtime.progress import opened_progress
 from fastdna.runtime.system import peak_memory
 from fastdna.runtime.verbose import verbose_logging
 from fastdna.version import __version__
@@ -67,7 +68,7 @@ def reporting(
     arguments: Report,
     paths: ReportPaths,
     force: bool,
-    progress: Progress | None,
+    progress: Progress | bool | None,
     files: JobFiles,
     verbose: bool,
 ) -> Iterator[JobContext]:
@@ -81,11 +82,12 @@ def reporting(
             files.check_report(path, force, _is_report(path))
     if len(destinations) == 1 and "report" in arguments:
         arguments = {**arguments, "report": destinations[0]}
-    job, start = JobContext(command, arguments, progress), time.perf_counter()
+    display = ExitStack()
+    job, start = JobContext(command, arguments, display.enter_context(opened_progress(progress))), time.perf_counter()
     report = job.report
     try:
         try:
-            with _errors_without_credentials(), verbose_logging() if verbose else nullcontext():
+            with display, _errors_without_credentials(), verbose_logging() if verbose else nullcontext():
                 files.check(force)
                 logger.info("%s started, in release %s", command, __version__)
                 yield job

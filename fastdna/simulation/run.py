@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fastdna.arrow.buffers import numbers
+from fastdna.columns.buffers import numbers
+from fastdna.columns.text import to_array, to_sequences
 from fastdna.errors import InputError, UsageError
-from fastdna.io.columnar.columns import to_array, to_sequences
 from fastdna.io.reader import read_batches
 from fastdna.io.source import Source
 from fastdna.kernels.jit import Array

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fastdna.arrow.buffers import numbers
-from fastdna.io.columnar.columns import to_array
+from fastdna.columns.buffers import numbers
+from fastdna.columns.text import to_array
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
 from fastdna.simulation.channel import Truth

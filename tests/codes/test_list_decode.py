@@ -86,3 +86,16 @@ def test_labels_may_leave_out_reads_and_numbers(rng):
 def test_bad_arguments_are_named(code, options, error, message):
     with pytest.raises(error, match=message):
         get_code(*code).list_decode(Sequences.from_strings(["ACGT"]), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "errors", "reads"),
+    [("edit", 0.02, 1), ("edit", 0.058, 1), ("edit", 0.1, 1), ("edit", 0.06, 2), ("indel", 0.03, 1), ("gc", 0.04, 1)],
+)
+def test_first_candidates_are_right_as_often_as_they_claim(rng, name, errors, reads):
+    code, labels = get_code(name, 110), np.repeat(np.arange(1000), reads)
+    messages, words = random_words(rng, code, 1000)
+    channel = Channel(sub=errors / 3, deletion=errors / 3, insertion=errors / 3)
+    result = code.list_decode(sequence(words, labels, channel), labels, width=256)
+    claimed, right = np.exp(result.scores[:, 0]), (result.messages[:, 0] == messages).all(axis=1)
+    assert abs(claimed.mean() - right.mean()) < 0.015 + 3 * np.sqrt((claimed * (1 - claimed)).sum()) / 1000

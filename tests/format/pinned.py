@@ -39,6 +39,18 @@ LIBRARY = {
 }
 """Stored with `--library` and no other setting."""
 
+RECORDS = Path(__file__).parent / "records"
+PINNED_RECORDS = {
+    **{code: {"code": code, "length": 120} for code in ("edit", "indel", "gc", "nucleotide", "edit-b", "burst")},
+    "primers": {"length": 200, "primers": PRIMERS, "max_run": 3, "avoid": "GAATTC", "check_bits": 24},
+}
+"""The settings of a `RecordCodec`. Each line of its file has an oligo, and then the value in hexadecimal."""
+
+
+def pinned_records(name):
+    lines = [line.partition(" ") for line in (RECORDS / f"{name}.txt").read_text().splitlines()]
+    return [oligo for oligo, _, _ in lines], [bytes.fromhex(digits) for _, _, digits in lines]
+
 
 def write_content(content, path):
     if isinstance(content, bytes):

@@ -433,3 +433,15 @@ def decode_library(oligos):
         require(not tree.keys() & pool.content.keys(), "two entries have one name")
         tree |= pool.content
     return tree, catalogue
+
+
+# Record strands
+
+
+def open_record(insert, code, check_bits=16):
+    """The value of one record strand, without its primers."""
+    message = message_of(insert, code)
+    B = max(B for B in range(1, len(message) // 8) if 8 * B + log(B + 1) + 14 + check_bits <= len(message))
+    strand = unseal(message, 2**33, B, log(B + 1), 4096)
+    require(strand and strand.address <= B, "the seal does not open")
+    return strand.payload[: strand.address]

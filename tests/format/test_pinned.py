@@ -7,7 +7,7 @@ import pytest
 
 import fastdna
 from fastdna.pool import manifest
-from tests.format.pinned import LIBRARY, LIBRARY_FILE, PINNED, POOLS, write_content
+from tests.format.pinned import LIBRARY, LIBRARY_FILE, PINNED, PINNED_RECORDS, POOLS, pinned_records, write_content
 from tests.pools import Pool, noise, tree
 
 
@@ -49,6 +49,13 @@ def test_the_pinned_library_decodes_and_encodes_to_the_same_strands(here):
     assert {Path(name).as_posix(): data for name, data in tree("out").items()} == LIBRARY
     fastdna.encode("out", "again.txt", library=True)
     assert Path("again.txt").read_text().split() == LIBRARY_FILE.read_text().split()
+
+
+@pytest.mark.parametrize("name", PINNED_RECORDS)
+def test_pinned_records_decode_and_encode_to_the_same_strands(name):
+    codec, (oligos, values) = fastdna.RecordCodec(**PINNED_RECORDS[name]), pinned_records(name)
+    assert codec.decode(oligos)["value"].to_pylist() == values and max(map(len, values)) == codec.capacity
+    assert codec.encode(values).to_pylist() == oligos
 
 
 def test_a_later_version_is_refused(here, monkeypatch):

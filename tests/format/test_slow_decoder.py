@@ -11,7 +11,16 @@ import pytest
 
 import fastdna
 from tests.format import slow_decoder as slow
-from tests.format.pinned import LIBRARY, LIBRARY_FILE, PINNED, POOLS, TEXT, write_content
+from tests.format.pinned import (
+    LIBRARY,
+    LIBRARY_FILE,
+    PINNED,
+    PINNED_RECORDS,
+    POOLS,
+    TEXT,
+    pinned_records,
+    write_content,
+)
 from tests.pools import PRIMERS, ROOT, noise
 
 PAGE = (ROOT / "docs/format.md").read_text(encoding="utf-8")
@@ -166,6 +175,21 @@ def test_the_pinned_library():
     left, right = re.search(r"own primers are `(\w+)` and `(\w+)`", PAGE).groups()
     assert slow.decode([oligo for oligo in oligos if oligo.startswith(left) and oligo.endswith(right)]).startswith(
         b"name\t"
+    )
+
+
+@pytest.mark.parametrize("name", PINNED_RECORDS)
+def test_the_pinned_records(name):
+    settings, (oligos, values) = PINNED_RECORDS[name], pinned_records(name)
+    inserts = [oligo[20:-20] if "primers" in settings else oligo for oligo in oligos]
+    code, check_bits = settings.get("code", "edit"), settings.get("check_bits", 16)
+    assert [slow.open_record(insert, code, check_bits) for insert in inserts] == values
+
+
+def test_the_example_of_a_record():
+    [insert] = re.findall(r"[ACGT]{80}", PAGE.split("## Record strands")[1].split("\n## ")[0])
+    assert (
+        slow.open_record(insert, "edit") == b"Hello" and fastdna.RecordCodec(80).encode([b"Hello"])[0].as_py() == insert
     )
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from fastdna.io.columnar.columns import to_array, to_sequences
+from fastdna.columns.text import to_array, to_sequences
 from fastdna.kernels.sequences import Sequences
 
 WORDS = ["ACGT", None, "", "T" * 40, "GG", None, "ACGT", "C", "A" * 13, None, "TTT"]

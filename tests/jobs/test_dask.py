@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from distributed import Client, LocalCluster
@@ -14,6 +15,7 @@ from fastdna.decoder.inputs import sources
 from fastdna.decoder.store.content import DecodedContent
 from fastdna.decoder.store.reads import ReadSegment
 from fastdna.runtime.partitioned import Partitioned
+from fastdna.tables import outputs
 from tests.pools import PRIMERS, Pool, environment, noise, run, tree
 
 KILLED = 1 if os.name == "nt" else -9
@@ -138,3 +140,21 @@ def test_workers_assemble_fragments(cluster, here):
     assert Path("shared").read_bytes() == pool.data
     assert shared["strands"]["by_stage"]["assembly"] > len(pool.strands) / 2
     assert shared["fragments"] == local["fragments"]
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_rows_are_the_same_as_on_one_machine(cluster, here, monkeypatch, kill):
+    monkeypatch.setattr(outputs, "SHARD_BYTES", 10_000)
+    client, workers = cluster()
+    table = pa.table({"id": range(9000), "lot": [0, 1, 2] * 3000, "value": [b"%d" % row for row in range(9000)]})
+    pq.write_table(table, "t.parquet", row_group_size=1000)
+    options = {"code": fastdna.RecordCodec(100), "partition_by": "lot"}
+    fastdna.encode_rows("t.parquet", "alone", **options)
+    progress = killer(workers, "rows") if kill else None
+    assert (
+        fastdna.encode_rows("t.parquet", "shared", **options, scheduler=client, progress=progress)["rows"]["total"]
+        == 9000
+    )
+    assert pq.read_table("shared").equals(pq.read_table("alone")) and len(os.listdir("shared/lot=0")) > 1
+    assert fastdna.decode_rows("shared", "back.parquet", scheduler=client)["rows"]["clean"] == 9000
+    assert pq.read_table("back.parquet").select(table.column_names).equals(table.sort_by("lot"))

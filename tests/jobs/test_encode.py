@@ -128,11 +128,11 @@ def test_every_format_decodes_as_it_is(name):
 def test_verify_keeps_a_faulty_pool_from_its_name(monkeypatch):
     from fastdna.encoder import oligos
 
-    def faulty(matrix, *arguments, fill=oligos.fill_oligos_in_tiles):
+    def faulty(matrix, *arguments, fill=oligos.write_oligos):
         fill(matrix, *arguments)
         matrix[-1, 70] ^= ord("A") ^ ord("C") if matrix[-1, 70] in b"AC" else ord("G") ^ ord("T")
 
-    monkeypatch.setattr(oligos, "fill_oligos_in_tiles", faulty)
+    monkeypatch.setattr(oligos, "write_oligos", faulty)
     monkeypatch.setattr(oligos.SampleChecker, "add", lambda *_: None)  # as if the self-check's sample had missed it
     Path("data").write_bytes(noise(3000))
     with pytest.raises(fastdna.FastDNAError, match="did not read back"):

@@ -188,7 +188,7 @@ def test_a_wrong_type_names_the_right_function(no_files, call, advice):
         call()
 
 
-@pytest.mark.parametrize("value", [None, 7, {"sequence": ["ACGT"]}, ["ACGT", None], pa.array([1, 2])])
+@pytest.mark.parametrize("value", [None, 7, {"sequence": ["ACGT"]}, ["ACGT", 1], pa.array([1, 2])])
 def test_what_is_neither_data_nor_reads(value):
     for job in (fastdna.encode_bytes, fastdna.decode_bytes):
         with pytest.raises(TypeError, match="must"):

@@ -37,13 +37,13 @@ def faulty_parity(monkeypatch):
 
 def faulty_fill(spoil, manifest=False):
     def apply(monkeypatch):
-        fill = oligos.fill_oligos_in_tiles
+        fill = oligos.write_oligos
 
         def faulty(letters, rows, payloads, addresses, sealer, code, rules):
             arguments = [letters, rows, payloads, addresses, sealer, code, rules]
             spoil(fill, arguments) if (sealer.address_bits == 52) == manifest else fill(*arguments)
 
-        monkeypatch.setattr(oligos, "fill_oligos_in_tiles", faulty)
+        monkeypatch.setattr(oligos, "write_oligos", faulty)
 
     return apply
 

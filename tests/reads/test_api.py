@@ -66,7 +66,7 @@ def test_no_reads():
     ("call", "error", "message"),
     [
         (lambda: cluster("ACGT"), TypeError, "list of strings"),
-        (lambda: cluster([1]), TypeError, "list of other things"),
+        (lambda: cluster([1]), TypeError, "this list holds int"),
         (lambda: cluster(["ACGT"], [4]), ValueError, "strings carry their own"),
         (lambda: cluster(["A" * 20_001]), ValueError, "row 0 has 20001"),
         (lambda: cluster(["ACGT"], radius=3), ValueError, "from 0 to 0.5"),

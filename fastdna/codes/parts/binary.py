@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastdna.codes import knuth, run_length
-from fastdna.codes.base import checked_reads
 from fastdna.codes.parts.maps import checked_bits
 from fastdna.codes.results import Decoded
 from fastdna.codes.tiled import Results, ceil_log2, report
 from fastdna.codes.two_bit_burst import correct_burst
+from fastdna.columns.intake import as_sequences
 from fastdna.kernels.jit import Array, Bytes, kernel
 from fastdna.kernels.lanes import LANES
 from fastdna.kernels.planes import MAX_CODE_LENGTH, copy_plane
@@ -118,7 +118,7 @@ def correct_two_bit_burst(
     reads: Bytes | Sequences, lengths: Array | None = None, *, n: int, a: int = 0, threads: int | None = None
 ) -> Corrected:
     """Correct the loss or gain of any two adjacent bits in L^burst: the n-bit words with Rsyn(0x) = a (mod 2n)."""
-    batch, n = checked_reads(reads, lengths), checked_integer("n", n, 2, MAX_CODE_LENGTH)
+    batch, n = as_sequences(reads, "reads", lengths), checked_integer("n", n, 2, MAX_CODE_LENGTH)
     syndrome = -checked_integer("a", a, 0, 2 * n - 1) % (2 * n)
     shape = Shape.of(n, 1, dna=False, reach=2)
     result = Decoded.empty(len(batch), (n + 7) // 8)

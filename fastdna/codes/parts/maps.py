@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import checked_matrix
+from fastdna.columns.intake import checked_matrix
 from fastdna.kernels.jit import Array, Bytes
 
 _LETTERS = np.frombuffer(b"ATCG", np.uint8)

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from fastdna.codes.base import checked_matrix, checked_reads
 from fastdna.codes.edit_b_checks import MIN_LENGTH, Checks, checks_of, repair
 from fastdna.codes.parts.binary import Corrected
 from fastdna.codes.parts.maps import refuse_outside
 from fastdna.codes.sum_balancer import first_bad_window
 from fastdna.codes.symbols import FAILED, copy_symbols, edit_between, scratch_words
+from fastdna.columns.intake import as_sequences, checked_matrix
 from fastdna.kernels.jit import Array, Bytes, kernel, step
 from fastdna.kernels.planes import MAX_CODE_LENGTH
 from fastdna.kernels.sequences import Sequences
@@ -63,7 +63,7 @@ def correct_code_b(
     threads: int | None = None,
 ) -> Corrected:
     """Correct one edit in C^B(n; k, a, b, c, d). A byte above 3 counts as an error at its place."""
-    batch, n = checked_reads(reads, lengths), checked_integer("n", n, MIN_LENGTH, MAX_CODE_LENGTH)
+    batch, n = as_sequences(reads, "reads", lengths), checked_integer("n", n, MIN_LENGTH, MAX_CODE_LENGTH)
     k, checks = _checked_class(n, k, a, b, c, d)
     result = Corrected(
         np.zeros((len(batch), n), np.uint8), np.empty(len(batch), np.uint8), np.empty(len(batch), np.int32)

@@ -50,6 +50,8 @@ class GroupBuffers(NamedTuple):
     is_corrected: Array
     verified: Array
     """The columns of `cuts` that bear the seal."""
+    origins: Array
+    """For each record, before the repeats are dropped, the row of its read."""
 
 
 class TextBuffers(NamedTuple):
@@ -94,7 +96,7 @@ def scan_group(
     buffers: GroupBuffers,
 ) -> int:  # fmt: skip
     """Set the outcome of each read that gives a strand. Write the records that are no repeats, and return how many."""
-    pending, cuts, inserts, messages, status, position, is_corrected, verified = buffers
+    pending, cuts, inserts, messages, status, position, is_corrected, verified, origins = buffers
     waiting, found = _list_pending(reads, steps.min_chimera_length, pending), 0
     for reverse in range(2):
         cut = call(steps.cut, (reads[0], pending[_START][:waiting], pending[_LENGTH][:waiting], reverse))
@@ -108,7 +110,7 @@ def scan_group(
         sealed = call(steps.unseal, (messages[:cut], is_corrected[:cut], fresh))
         for i in range(sealed):
             insert = np.uint64(verified[i])
-            read = pending[_ROW, np.uint64(cuts[_ROW, insert])]
+            origins[np.uint64(found + i)] = read = pending[_ROW, np.uint64(cuts[_ROW, insert])]
             fresh[i, 0] |= account_for(read, status[insert], position[insert], False, multiplicity, outcomes, counts)
         waiting, found = _keep_unoriented(pending, waiting, outcomes, steps.max_unoriented_length), found + sealed
     return call(steps.count_repeats, (records[:found],))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fastdna.codes.base import Code
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.inputs.reading import Chunk, UnparsedMates
 from fastdna.decoder.scan import quick
@@ -21,7 +22,8 @@ from fastdna.io.text.parsers import QUALITY, SEQUENCE_PARSERS
 from fastdna.kernels.calls import bind
 from fastdna.kernels.file_reads import open_file
 from fastdna.kernels.jit import Array, frozen
-from fastdna.pool.seal import StrandRecords, unseal_rows
+from fastdna.pool.seal import Sealer, StrandRecords, unseal_rows
+from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.match import compile_flanks
 from fastdna.reads.primers.trim import copy_likeliest, longest_likely_insert, max_unoriented_length, min_chimera_length
 from fastdna.reads.splicing import room_for_fragments, splice, splice_mates
@@ -38,9 +40,10 @@ class QuickScanner:
 
     def __init__(self, pool: PoolSpec, repeats: RepeatCounts) -> None:
         self._amplicon, self._decoded = pool.amplicon, DecodedReads.none(pool.amplicon.length)
-        self._records, self._stored = np.empty((0, pool.manifest.sealer.record_words), np.uint64), 0
+        layout, sealer = pool.manifest.layout, pool.manifest.sealer
+        self._records, self._stored = np.empty((0, sealer.record_words), np.uint64), 0
         self._counts = self._decoded.tally, self._decoded.edits
-        self._for_groups = self._counts, *_bound_steps(pool, repeats, self._records)
+        self._for_groups = self._counts, *bound_steps(pool.amplicon, layout.code, sealer, layout.addresses, repeats)
         self._parsing: dict[str, TextBuffers] = {}
         self._chunk = np.empty(FILE_CHUNK_BYTES + PADDING, np.uint8)
         self._unsettled: tuple[UnsettledReads, ...] = ()  # one for each file that is being scanned
@@ -172,23 +175,26 @@ class Scanners:
         return self._local.scanner
 
 
-def _bound_steps(pool: PoolSpec, repeats: RepeatCounts, records: StrandRecords) -> tuple[Steps, GroupBuffers]:
-    amplicon, layout = pool.amplicon, pool.manifest.layout
+def bound_steps(
+    amplicon: Amplicon, code: Code, sealer: Sealer, addresses: int, repeats: RepeatCounts
+) -> tuple[Steps, GroupBuffers]:
+    """The steps of the quick pass for strands with so many `addresses`, and memory for one thread."""
     flanks = compile_flanks(amplicon.left, amplicon.right, amplicon.length)
     buffers = GroupBuffers(
         pending=np.empty((3, GROUP_READS), np.int64),
         cuts=np.empty((3, GROUP_READS), np.int64),
         inserts=np.empty(GROUP_READS * longest_likely_insert(flanks), np.uint8),
-        messages=np.empty((GROUP_READS, layout.code.message_bytes), np.uint8),
+        messages=np.empty((GROUP_READS, code.message_bytes), np.uint8),
         status=np.empty(GROUP_READS, np.uint8),
         position=np.empty(GROUP_READS, np.int32),
         is_corrected=np.empty(GROUP_READS, bool),
         verified=np.empty(GROUP_READS, np.int64),
+        origins=np.empty(GROUP_READS, np.int64),
     )
     reads = frozen(buffers.inserts), frozen(buffers.verified), frozen(buffers.verified)  # only their types count
-    decoder, *decoder_settings = layout.code._decoding_kernel(GROUP_READS)
+    decoder, *decoder_settings = code._decoding_kernel(GROUP_READS)
     corrected = frozen(buffers.messages), frozen(buffers.is_corrected)
-    seal = pool.manifest.sealer.unseal_settings(layout.addresses)
+    seal, records = sealer.unseal_settings(addresses), np.empty((0, sealer.record_words), np.uint64)
     steps = Steps(
         bind(copy_likeliest, *reads, 0, flanks, buffers.inserts, buffers.cuts, returns=0),
         bind(decoder, reads, (buffers.messages, buffers.status, buffers.position), *decoder_settings),

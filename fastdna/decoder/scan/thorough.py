@@ -1,28 +1,27 @@
 """The thorough pass: every plausible insert of a read, and every plausible merge of a pair, with Ns filled in."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch, ReadBatch, ReadOutcome, ReadPairBatch
 from fastdna.decoder.scan.accounting import MIN_DECODED_OUTCOME, Counts, DecodedReads, account_for
+from fastdna.decoder.scan.fillings import Filler
 from fastdna.decoder.scan.scanner import Scanners
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.seal import StrandRecords
 from fastdna.pool.strands import verify_inserts
-from fastdna.reads.doubtful_bases import doubtful_rows, erase_low_qualities
-from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES, enumerate_fillings, solve_fillings
+from fastdna.reads.doubtful_bases import doubtful_rows
+from fastdna.reads.erasures import MAX_CODEWORDS, MAX_CROPPED_BASES
 from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import overlaps_by_primers
 from fastdna.reads.primers.amplicon import Inserts
 from fastdna.reads.primers.trim import find_inserts
 from fastdna.runtime.monitor import Timings
 
-_MAX_FILLINGS = 64  # three Ns; each filling is another chance for a wrong strand to pass the seal
 _SEAL_BITS_KEPT = 8  # so that all the fillings of one insert together give a wrong strand once in 256 at worst
 # Under these codes, errors almost never turn one codeword into another. So one without the seal is of another pool.
 _STRICT_CODES = ("edit", "gc", "edit-b")
@@ -129,26 +128,14 @@ class _BatchDecoder:
             with self._timings.stage("find inserts", "reads", len(batch)):
                 inserts = find_inserts(batch.reads, self._pool.amplicon, thorough=True)
             self._attempt(inserts, batch, filled=False)
-            self._attempt_fillings(inserts, batch)
-            # A base of very low quality is often right, so it is erased only now.
-            erased, rows = erase_low_qualities(batch.reads if may_erase is None else batch.reads[may_erase])
-            rows = rows if may_erase is None else np.flatnonzero(may_erase)[rows]
-            if len(rows):
-                cuts = find_inserts(erased, self._pool.amplicon, thorough=True)
-                self._attempt_fillings(Inserts(cuts.sequences, rows[cuts.read]), batch)
+            for filled in self._filler(batch).candidates(batch.reads, inserts, may_erase):
+                self._attempt(filled, batch, filled=True)
         return np.flatnonzero(batch.outcomes < MIN_DECODED_OUTCOME)
 
-    def _attempt_fillings(self, inserts: Inserts, batch: ReadBatch) -> None:
-        for fill in (partial(enumerate_fillings, limit=_MAX_FILLINGS), self._solve_fillings):
-            failing = np.flatnonzero(batch.outcomes[inserts.read] <= ReadOutcome.UNSETTLED.value)
-            filled = fill(inserts.sequences[failing])
-            self._attempt(Inserts(filled.sequences, inserts.read[failing[filled.read]]), batch, filled=True)
-
-    def _solve_fillings(self, inserts: Sequences) -> Inserts:
-        """An insert that is one base short has been tried already, as a deletion."""
-        layout = self._pool.manifest.layout
+    def _filler(self, batch: ReadBatch) -> Filler:
+        layout, unsettled = self._pool.manifest.layout, ReadOutcome.UNSETTLED.value
         limit = min(max(2 ** (layout.check_bits - _SEAL_BITS_KEPT), 4), MAX_CODEWORDS)
-        return solve_fillings(inserts, layout.code, limit, min_cropped=2)
+        return Filler(self._pool.amplicon, layout.code, limit, lambda read: batch.outcomes[read] <= unsettled)
 
     def _attempt(self, inserts: Inserts, batch: ReadBatch, filled: bool) -> None:
         """Verify candidates, and raise each read's outcome to what they show. `filled` ones judge no failure."""

@@ -7,7 +7,7 @@ byte. The columns need no metadata, so a table that another program has filtered
 import numpy as np
 import pyarrow as pa
 
-from fastdna.io.columnar.columns import holds_text, to_array, to_sequences
+from fastdna.columns.text import holds_text, to_array, to_sequences
 from fastdna.io.source import MAX_RECORD_BYTES, MalformedInputError, record_too_long
 from fastdna.kernels.intrinsics import load_u32, store_u32
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel

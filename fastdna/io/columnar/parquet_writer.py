@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fastdna.io.columnar.columns import holds_text
+from fastdna.columns.text import holds_text
 from fastdna.io.columnar.packed import is_packed
 from fastdna.io.columnar.thrift import I64, LIST, STRUCT, Struct, Value, read_struct, write_struct
 

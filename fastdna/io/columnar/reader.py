@@ -9,10 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from fastdna.io.columnar.columns import holds_text, to_sequences
+from fastdna.columns.text import holds_text, to_sequences
 from fastdna.io.columnar.limits import check_message, check_pages
 from fastdna.io.columnar.packed import BASES_PER_BYTE, LENGTH, PACKED, is_packed, unpack, unpacked_schema
 from fastdna.io.detect.columns import choose_column, distinct_names, further_columns, is_quality
+from fastdna.io.partitions import FROM_FOLDER, NULL_TEXT
 from fastdna.io.remote.storage import file_size
 from fastdna.io.source import MAX_RECORD_BYTES, MalformedInputError, NoReadsError, Source, record_too_long
 from fastdna.io.streams import Stream, open_source
@@ -228,8 +229,8 @@ def _finish(source: Source, batch: pa.RecordBatch, names: tuple[str, ...], origi
     arrays = batch.columns
     for key, value in source.partition:
         if key not in (*original.names, *names):
-            fields.append(pa.field(key, pa.string()))
-            arrays.append(pa.repeat(value, len(batch)))
+            fields.append(pa.field(key, pa.string(), metadata=FROM_FOLDER))
+            arrays.append(pa.repeat(pa.scalar(None if value == NULL_TEXT else value, pa.string()), len(batch)))
     return pa.RecordBatch.from_arrays(arrays, schema=pa.schema(fields, original.metadata))
 
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
+from fastdna.columns.text import holds_text, to_array, to_sequences
 from fastdna.errors import InputError
-from fastdna.io.columnar.columns import holds_text, to_array, to_sequences
 from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.read_columns import reads_by_title
 from fastdna.io.source import Source

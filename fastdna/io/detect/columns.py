@@ -10,7 +10,9 @@ from fastdna.io.source import NoReadsError
 MAX_TECHNICAL_LENGTH = 36
 """An adapter, or an index with a UMI, is no longer than this."""
 _TECHNICAL_TITLE = re.compile(r"(?i)index|barcode|adapter|\bumi")
-_COLUMN_NAMES = ("sequence", "seq", "sequences")
+MESSAGE_OR_VALUE = "message or value"
+_COLUMN_NAMES = {"sequence": ("sequence", "seq", "sequences"), MESSAGE_OR_VALUE: ("message", "value")}
+"""For a column that is asked for, the titles that it may have, likeliest first."""
 
 
 def choose_column(
@@ -67,7 +69,7 @@ def named_columns(names: Sequence[str], column: str | None) -> list[int]:
     if exact := [i for i, name in enumerate(names) if name == (column or "sequence")]:
         return exact
     plain = [plain_title(name).casefold() for name in names]
-    for wanted in _COLUMN_NAMES if column is None or is_default(column) else (column.casefold(),):
+    for wanted in _COLUMN_NAMES.get(column or "sequence") or (str(column).casefold(),):
         if wanted in plain:
             return [i for i, name in enumerate(plain) if name == wanted]
     return []

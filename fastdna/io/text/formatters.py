@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from fastdna.columns.text import holds_text, to_array, to_sequences
 from fastdna.errors import FastDNAError
-from fastdna.io.columnar.columns import holds_text, to_array, to_sequences
 from fastdna.kernels.intrinsics import VECTOR_BYTES, load_clipped, store_vector
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, step
 from fastdna.kernels.sequences import Sequences, copy_rows

@@ -46,6 +46,19 @@ def to_sequences(array: pa.Array | pa.ChunkedArray) -> Sequences:
     return Sequences(data, starts, lengths)
 
 
+def as_matrix(array: pa.Array, width: int) -> Bytes | None:
+    """A view of the column, if it has no nulls and all its rows have this width and lie end to end."""
+    if array.null_count or not len(array):
+        return None
+    if pa.types.is_fixed_size_binary(array.type) and array.type.byte_width == width:
+        data = _bytes(array.buffers()[1])[array.offset * width :]
+    elif (kind := _offset_type(array.type)) and (np.diff(offsets := _values(array, kind, extra=1)) == width).all():
+        data = _bytes(array.buffers()[2])[offsets[0] :]
+    else:
+        return None
+    return data[: len(array) * width].reshape(len(array), width)
+
+
 def checked_cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
     """A cast follows offsets and views wherever they point, so check those first. Text need not be UTF-8."""
     as_bytes = {pa.string(): pa.binary(), pa.large_string(): pa.large_binary(), pa.string_view(): pa.binary_view()}
@@ -60,12 +73,34 @@ def to_array(sequences: Sequences | Bytes) -> pa.Array:
     """
     if not isinstance(sequences, Sequences):
         rows, width = sequences.shape
-        return _strings(np.ascontiguousarray(sequences, np.uint8).reshape(-1), np.arange(rows + 1) * width)
+        return _strings(np.ascontiguousarray(sequences, np.uint8).reshape(-1), _even_offsets(rows, width))
     offsets = np.concatenate([[0], np.cumsum(sequences.lengths)])
     first = int(sequences.starts[0]) if len(sequences) else 0
     if np.array_equal(sequences.starts, offsets[:-1] + first):
         return _strings(sequences.data[first : first + offsets[-1]], offsets)
     return _strings(sequences.without_qualities().packed().data, offsets)
+
+
+def to_binary(sequences: Sequences) -> pa.Array:
+    """Like `to_array`, for bytes that need not be UTF-8."""
+    strings = to_array(sequences)
+    return strings.view(pa.binary() if strings.type == pa.string() else pa.large_binary())
+
+
+def attach_qualities(reads: Sequences, scores: Sequences) -> Sequences:
+    """The reads with these qualities, if each has one per base."""
+    if not np.array_equal(scores.lengths, reads.lengths):
+        return reads
+    if reads.data.ctypes.data != scores.data.ctypes.data:
+        both = Sequences.concatenate([reads, scores])
+        reads, scores = both[: len(reads)], both[len(reads) :]
+    return Sequences(reads.data, reads.starts, reads.lengths, scores.starts)
+
+
+def _even_offsets(rows: int, width: int) -> Array:
+    offsets: Array = np.arange(rows + 1, dtype=np.int32 if rows * width <= _MAX_OFFSET else np.int64)
+    offsets *= width
+    return offsets
 
 
 def _strings(data: Bytes, offsets: Array) -> pa.Array:
