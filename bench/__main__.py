@@ -11,6 +11,7 @@ from importlib import import_module
 PERFORMANCE = (
     "targets",
     "codes",
+    "tables",
     "outer",
     "jobs",
     "deliveries",
@@ -27,6 +28,7 @@ RECOVERY = (
     "shortfalls",
     "real_reads",
     "list_decoding",
+    "scores",
     "tolerance",
     "worst_case",
     "decay",

@@ -17,7 +17,7 @@ from bench.real_reads import PRIMERS
 from bench.trials import print_table, random_file
 from fastdna.benchmarking.timing import time_calls
 from fastdna.benchmarking.workload import Call
-from fastdna.io.columnar.columns import to_array, to_sequences
+from fastdna.columns.text import to_array, to_sequences
 from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_tables
 
