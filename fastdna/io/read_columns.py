@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from fastdna.columns.text import attach_qualities
 from fastdna.io.detect.columns import is_quality
 from fastdna.kernels.sequences import Sequences
 
@@ -17,7 +16,9 @@ def reads_by_title(
     read_titles = sorted(read_titles, key=titles.index)
     scored = [title for title in titles if title == "quality" or (len(read_titles) > 1 and is_quality(title))]
     qualities = dict(zip(read_titles, scored, strict=False))
-    return {
-        title: attach_qualities(cells(title), cells(qualities[title])) if title in qualities else cells(title)
-        for title in read_titles
-    }
+    reads = {title: cells(title) for title in read_titles}
+    for title, quality_title in qualities.items():
+        from fastdna.columns.text import attach_qualities  # it imports pyarrow, which most text files do not need
+
+        reads[title] = attach_qualities(reads[title], cells(quality_title))
+    return reads
