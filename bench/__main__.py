@@ -26,6 +26,7 @@ RECOVERY = (
     "mixtures",
     "scenes",
     "shortfalls",
+    "delivery",
     "real_reads",
     "list_decoding",
     "scores",

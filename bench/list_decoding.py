@@ -25,10 +25,12 @@ import fastdna
 from bench.trials import (
     PEER_FILE_BYTES,
     SHARED,
+    TRACES,
     Report,
     peer_channel,
     print_table,
     random_file,
+    replay,
     share_recovered,
     try_decode,
     without_list_decoding,
@@ -39,12 +41,7 @@ from fastdna.simulation.channel import Channel, sequence
 
 PARTS = ("recovery", "curve", "growth", "consensus", "codes", "rates")
 _NEED_TRACES = ("recovery", "curve", "growth", "consensus")
-_OLIGOS = {
-    "nanopore": {"length": 110},
-    "nanopore-raw": {"length": 207, "primers": "TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG,CTGTCTCTTATACACATCTCCGAGCCCACGAGAC"},
-    "nanopore-r9": {"length": 163, "primers": "TACTCGCTGCGTGCAATTTA,AAAGTGTCCGAACGTGTCAA"},
-    "badread": {"length": 200, "primers": "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"},
-}
+_OLIGOS = {**TRACES, "badread": TRACES["illumina"]}
 _RUNS = (("nanopore", 5), ("nanopore", 10), ("nanopore-raw", 2), ("nanopore-r9", 5), ("badread", 3))
 _PARITY = 0.45  # enough that every run decodes, and so counts its wrong strands
 _KINDS = ("substitution", "deletion", "insertion")
@@ -70,9 +67,7 @@ class Bench:
             command = [sys.executable, "-B", "-m", "badread", "simulate", *options]
             reads.write_bytes(subprocess.run(command, check=True, capture_output=True).stdout)
         else:
-            files = [self.shared / "tools/replay.py", self.shared / f"traces/{kind}.tsv.gz", pool, reads]
-            options = ["--coverage", str(coverage), "--seed", str(seed), "--truth", self.folder / "truth"]
-            subprocess.run([sys.executable, *files, *options], check=True, capture_output=True)
+            replay(kind, pool, reads, coverage, seed, self.shared)
         return reads, source
 
     def recovery(self) -> None:

@@ -1,17 +1,31 @@
 """What the benchmarks share: a decode whose result is checked, and the tables."""
 
 import random
+import subprocess
+import sys
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
+
 import fastdna
 
 Report = dict[str, Any]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 """Where other people's error traces are looked for."""
+_R9 = {"length": 163, "primers": "TACTCGCTGCGTGCAATTTA,AAAGTGTCCGAACGTGTCAA"}
+TRACES: dict[str, dict[str, Any]] = {
+    "illumina": {"length": 200, "primers": "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"},
+    "iseq": {"length": 150, "primers": "GACGCGTCTAGCTGCATCTCGTACA,GTGTAGTGCGCATATGTCTAGACGT"},
+    "nanopore": {"length": 110},
+    "nanopore-raw": {"length": 207, "primers": "TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG,CTGTCTCTTATACACATCTCCGAGCCCACGAGAC"},
+    "nanopore-r9": _R9,
+    "nanopore-r9-second": _R9,
+}
+"""The oligos that each trace can be replayed on."""
 PEER_FILE_BYTES = 19_456
 """The size of the file in the benchmark of Gimpel et al."""
 PEER_COVERAGE, PEER_ERROR_MIX = 30, (0.53, 0.45, 0.02)
@@ -25,6 +39,14 @@ def random_file(path: Path, size: int, seed: int = 0) -> Path:
         for start in range(0, size, _PIECE):
             file.write(generator.randbytes(min(_PIECE, size - start)))
     return path
+
+
+def replay(trace: str, pool: Path, reads: Path, coverage: float, seed: int = 0, shared: Path = SHARED) -> np.ndarray:
+    """Write reads with the errors of a real run, and return the strand of each, or -1."""
+    files, truth = [shared / "tools/replay.py", shared / f"traces/{trace}.tsv.gz", pool, reads], reads.with_name("truth")
+    options = ["--coverage", str(coverage), "--seed", str(seed), "--truth", truth]
+    subprocess.run([sys.executable, *files, *options], check=True, capture_output=True)
+    return np.loadtxt(truth, int)
 
 
 def try_decode(reads: Path | list[Path], source: Path, **options: Any) -> Report:

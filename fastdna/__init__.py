@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from fastdna.codes.results import ListDecoded as ListDecoded
     from fastdna.codes.results import Status as Status
     from fastdna.jobs.bench import bench as bench
+    from fastdna.jobs.bundle import bundle as bundle
     from fastdna.jobs.compile import compile as compile
     from fastdna.jobs.convert import convert as convert
     from fastdna.jobs.decode import decode as decode
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from fastdna.jobs.encode_bytes import encode_bytes as encode_bytes
     from fastdna.jobs.inspect import inspect as inspect
     from fastdna.jobs.plan import plan as plan
+    from fastdna.jobs.qc import qc as qc
     from fastdna.jobs.rows import decode_rows as decode_rows
     from fastdna.jobs.rows import encode_rows as encode_rows
     from fastdna.jobs.simulate import simulate as simulate
@@ -67,6 +69,8 @@ _HOMES = {
     "convert": "fastdna.jobs.convert",
     "inspect": "fastdna.jobs.inspect",
     "plan": "fastdna.jobs.plan",
+    "qc": "fastdna.jobs.qc",
+    "bundle": "fastdna.jobs.bundle",
     "encode_rows": "fastdna.jobs.rows",
     "decode_rows": "fastdna.jobs.rows",
 }

@@ -37,6 +37,11 @@ class Reads(TypedDict, total=False):
     outcomes: dict[Outcome, int]
     more_needed: int | None
     from_earlier_work: int
+    assigned: int
+    ambiguous: int
+    foreign: int
+    further_oligos: int
+    reverse_share: float
 
 
 class Strands(TypedDict, total=False):
@@ -80,6 +85,7 @@ class Pool(TypedDict, total=False):
     restored: bool
     error_kind: str | None
     sha256: str | None
+    strands_read: int
     strands_recovered: int
     strands_needed: int
 
@@ -251,6 +257,72 @@ class InspectReport(_OfReads, total=False):
     distributions: dict[Literal["length", "gc", "longest_run"], list[list[int]]]
     rules: Rules
     screen: Screen
+
+
+class Oligos(TypedDict, total=False):
+    total: int
+    unread: int
+    only_ambiguous: int
+    unread_by_sampling: int | None
+    mean_reads: float
+    by_reads: dict[Literal["from", "oligos", "expected", "if_even"], list[float]] | None
+
+
+class Errors(TypedDict):
+    reads: int
+    bases: int
+    synthesis: dict[EditKind, float] | None
+    sequencing: dict[EditKind, float] | None
+    read_spread: float
+    by_edits: list[int]
+    by_position: dict[EditKind | Literal["bases"], list[int]]
+    by_homopolymer: dict[EditKind | Literal["bases"], list[int]]
+
+
+class Truncations(TypedDict):
+    reads: int
+    share: float
+    lack_start: int
+    lack_end: int
+    breaks_per_base: float
+    by_length: list[int]
+
+
+class Foreign(TypedDict):
+    reads: int
+    share: float
+    median_length: int | None
+    commonest: list[dict[Literal["sequence", "share"], Any]]
+
+
+class Verdict(TypedDict):
+    pools: list[str]
+    parity: float
+    absent: float
+    parity_left: float
+    parity_left_interval: list[float]
+    success: float
+    chance: float | None
+    coverage_needed: float | None
+    reads_needed: int | None
+
+
+class QcReport(_OfReads, total=False):
+    oligos: Oligos
+    dropout: float | MaybeNone
+    unevenness: float | MaybeNone
+    intervals: dict[Literal["dropout", "unevenness"], list[float]] | MaybeNone
+    plausible: dict[Literal["dropout", "unevenness"], list[float]] | MaybeNone
+    coverage_by: dict[Literal["gc", "longest_run"], dict[Literal["from", "oligos", "reads", "unread"], list[int]]]
+    errors: Errors | MaybeNone
+    truncations: Truncations
+    foreign: Foreign
+    verdict: Verdict | MaybeNone
+
+
+class BundleReport(_OfInputs, total=False):
+    files: list[str]
+    encode_command: str
 
 
 class ConvertReport(_OfInputs, total=False):

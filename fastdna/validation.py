@@ -24,3 +24,24 @@ def checked_integer(name: str, value: Any, minimum: int, maximum: int | None = N
         nearest = minimum if value < minimum else maximum
         raise ValueError(f"{name} must be {rule}, not {value}; the nearest is {nearest}")
     return value
+
+
+class _UsualInt(int):
+    pass
+
+
+class _UsualFloat(float):
+    pass
+
+
+class _UsualText(str):
+    pass
+
+
+def usual(value: Any) -> Any:
+    """An argument's default, which `is_given` can tell from the same value given on purpose."""
+    return {int: _UsualInt, float: _UsualFloat, str: _UsualText}[type(value)](value)
+
+
+def is_given(value: Any) -> bool:
+    return value is not None and not isinstance(value, _UsualInt | _UsualFloat | _UsualText)

@@ -27,7 +27,9 @@ COMMANDS: tuple[str, ...] = (
     "encode",
     "convert",
     "inspect",
+    "bundle",
     "simulate",
+    "qc",
     "decode",
     "rows",
     "codes",
@@ -72,7 +74,7 @@ def _spread_mates(arguments: Sequence[str]) -> list[str]:
     """`decode --mates A B` as `--mates A --mates B`, since Typer gives an option one value."""
     spread: list[str] = []
     for argument in arguments:
-        if spread[:1] == ["decode"] and spread[-2:-1] == ["--mates"] and not argument.startswith("-"):
+        if spread[:1] in (["decode"], ["qc"]) and spread[-2:-1] == ["--mates"] and not argument.startswith("-"):
             spread.append("--mates")
         spread.append(argument)
     return spread

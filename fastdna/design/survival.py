@@ -5,6 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from fastdna.design.read_counts import normal_below
+from fastdna.kernels.jit import Array
+
 CONFIDENCE = 0.999
 
 
@@ -35,15 +38,12 @@ def survivable_loss(k: int, r: int, blocks: int, confidence: float = CONFIDENCE)
     return loss
 
 
-def survival_after_sample(k: int, r: int, blocks: int, lost: int, sampled: int) -> float:
-    """The same chance as `survival`, when all that is known of the loss is that a sample lost so many strands.
+def survival_at_losses(k: int, r: int, blocks: int, losses: Array) -> Array:
+    """`survival` at many rates of loss, each in constant time.
 
-    It is averaged over the loss's posterior under Jeffreys's prior, Beta(lost + 1/2, sampled - lost + 1/2).
+    The tail of the binomial is that of the normal at the signed root of twice its log-likelihood ratio.
     """
-    mean = (lost + 0.5) / (sampled + 1)
-    spread = 8 * math.sqrt(mean * (1 - mean) / sampled) + 8 / sampled
-    edges = np.linspace(max(0, mean - spread), min(1, mean + spread), 65)
-    losses = (edges[1:] + edges[:-1]) / 2
-    logs = (lost - 0.5) * np.log(losses) + (sampled - lost - 0.5) * np.log1p(-losses)
-    chances = [survival(k, r, blocks, loss) for loss in losses.tolist()]
-    return float(np.average(chances, weights=np.exp(logs - logs.max())))
+    rows, losses = k + r, np.clip(losses, 1e-12, 1 - 1e-12)
+    limit = (r + 2 / 3) / (rows + 1 / 3)  # Peizer and Pratt's correction for whole numbers
+    divergence = limit * np.log(limit / losses) + (1 - limit) * np.log((1 - limit) / (1 - losses))
+    return normal_below(np.sign(limit - losses) * np.sqrt(2 * rows * np.maximum(divergence, 0))) ** blocks

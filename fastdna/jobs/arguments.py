@@ -45,6 +45,14 @@ def parse_entry_name(only: PathLike | None) -> str | None:
     return "/".join(parts)
 
 
+def check_counts_format(counts: PathLike | None) -> None:
+    if counts is not None and counts != "-":
+        from fastdna.io.writer import output_format  # it imports pyarrow
+
+        if output_format(counts) in ("fasta", "fastq", "txt"):
+            raise UsageError(f"--counts writes a table: .csv, .tsv, .parquet or .arrow, not {os.fspath(counts)}")
+
+
 def path_list(paths: PathLike | Iterable[PathLike] | None) -> list[str]:
     if paths is None:
         return []

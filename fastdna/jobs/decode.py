@@ -18,7 +18,7 @@ from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.remote.storage import exists
 from fastdna.io.remote.urls import shown
-from fastdna.jobs.arguments import parse_entry_name, parse_hint, parse_pool_id, path_list, takes_paths
+from fastdna.jobs.arguments import check_counts_format, parse_entry_name, parse_hint, parse_pool_id, path_list, takes_paths
 from fastdna.reports import DecodeReport
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles
@@ -159,11 +159,7 @@ def _check_outputs(
     if is_stream(output) and (partial or all_pools):
         reason = "--all writes a folder" if all_pools else "--partial names its files after the output"
         raise UsageError(f"{reason}, so -o must be a name and not a stream")
-    if counts is not None and counts != "-":
-        from fastdna.io.writer import output_format
-
-        if output_format(counts) in ("fasta", "fastq", "txt"):
-            raise UsageError(f"--counts writes a table: .csv, .tsv, .parquet or .arrow, not {os.fspath(counts)}")
+    check_counts_format(counts)
     files.check_outputs([counts], force)
     if partial and not all_pools:
         (content, ranges), (folder, table) = partial_names(output), salvage_names(output)

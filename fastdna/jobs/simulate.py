@@ -19,7 +19,7 @@ from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
-from fastdna.simulation.error_pattern import pilot_file
+from fastdna.simulation.pilot import pilot_file
 from fastdna.simulation.own_channel import ChannelFunction
 from fastdna.simulation.run import RunSettings, simulate_run
 from fastdna.typing import FileFormat, Profile

@@ -23,6 +23,17 @@ def check_breakage(breakage: float) -> None:
         raise UsageError(f"--breakage must be from 0 to {MAX_BREAKAGE} breaks per base, not {breakage}")
 
 
+def breakage_leaving(whole_share: float, length: int, margins: tuple[int, int]) -> float:
+    """The breaks per base at which that share of the fragments lacks no more than `margins` at the two ends.
+
+    In the terms of `_draw_fragments`, such a fragment starts early enough and then holds long enough.
+    """
+    rates, spare = np.append(0, np.geomspace(1e-6, MAX_BREAKAGE, 1000)), max(length - MIN_FRAGMENT, 0)
+    starts = np.arange(min(margins[0], spare) + 1)[:, None]
+    whole = np.where(starts, rates, 1) * (1 - rates) ** np.maximum(spare - margins[1] - starts, 0)
+    return float(rates[np.abs(whole.sum(axis=0) / (1 + spare * rates) - whole_share).argmin()])
+
+
 def draw_fragments(strands: Sequences, breakage: float, seed: int, first_read: int) -> Sequences:
     """For each row, a random one of the fragments that many molecules leave if each bond breaks with chance `breakage`.
 

@@ -1,8 +1,8 @@
 """A model of synthesis and sequencing: strands in, damaged reads out."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine
 from fastdna.kernels.sequences import Sequences
 from fastdna.simulation.breakage import check_breakage, draw_fragments
-from fastdna.simulation.edits import BASES, Thresholds, damage, damage_in_context, draw, miscall, thresholds_for
+from fastdna.simulation.edits import BASES, Thresholds, damage, damage_in_context, draw, draw_factor, miscall, thresholds_for, times
 from fastdna.simulation.error_pattern import MAX_BURSTS, ErrorPattern, error_table
+from fastdna.simulation.synthesis import Synthesised, synthesise
 from fastdna.validation import real_number
 
+MAX_COPIES = 100_000
 OVERRUN = 100
 """How far a single read with adapters runs past its oligo."""
 
@@ -62,6 +64,12 @@ class Channel:
     """Factor on the chance of an indel at a base that repeats the one before. Likewise."""
     pattern: ErrorPattern | None = None
     """Bursts and contexts as a pilot run showed them."""
+    read_spread: float = 0.0
+    """Sigma of a log-normal factor on the error rates of each read."""
+    synthesis: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """Further chances of a substitution, a deletion and an insertion, which the reads of a molecule share."""
+    copies: float | None = None
+    """The mean number of molecules of a strand. If it is None, each strand is one molecule."""
 
     def __post_init__(self) -> None:
         check_breakage(self.breakage)
@@ -76,6 +84,12 @@ class Channel:
             raise UsageError(f"--homopolymers must be a factor from 0 to 1000, not {self.homopolymers}")
         if not 0 <= self.unevenness <= 10:
             raise UsageError(f"unevenness must be from 0 to 10, not {self.unevenness}")
+        if not 0 <= real_number("read_spread", self.read_spread) <= 10:
+            raise UsageError(f"--read-spread must be from 0 to 10, not {self.read_spread}")
+        if not (all(rate >= 0 for rate in self.synthesis) and sum(self.synthesis) <= 1):
+            raise UsageError(f"--synthesis takes three chances that add up to at most 1, not {self.synthesis}")
+        if self.copies is not None and not 0 < real_number("copies", self.copies) <= MAX_COPIES:
+            raise UsageError(f"--copies must be above 0 and at most {MAX_COPIES:,} per strand, not {self.copies}")
         if not 0 <= self.junk <= 10_000:
             raise UsageError(f"junk must be from 0 to 10000 bases, not {self.junk}")
         if self.paired_length is not None and not 1 <= self.paired_length <= 10_000:
@@ -84,6 +98,16 @@ class Channel:
     @property
     def is_independent(self) -> bool:
         return not self.bursts and self.homopolymers in (None, 1) and self.pattern is None
+
+    @property
+    def errors_per_base(self) -> float:
+        return self.sub + self.deletion + self.insertion + sum(self.synthesis)
+
+    def scaled(self, factor: float) -> "Channel":
+        """With so many times the errors, as far as chances allow."""
+        factor = min(factor, 1 / max(self.errors_per_base, 1e-9) * (1 - 1e-9))
+        rates: dict[str, Any] = {name: factor * getattr(self, name) for name in ("sub", "deletion", "insertion")}
+        return replace(self, **rates, synthesis=tuple(factor * rate for rate in self.synthesis))
 
     def longest_molecule(self, lengths: Array) -> Array:
         """Room for strands of these lengths with junk and insertions. One that finds no room is left out."""
@@ -101,6 +125,7 @@ PROFILES = {
     "illumina": Channel(sub=0.0011, deletion=0.0008, insertion=0.0001, unevenness=0.55, reverse=0.5),
     "nanopore": Channel(sub=0.017, deletion=0.022, insertion=0.019, unevenness=0.45),
     "nanopore-raw": Channel(sub=0.013, deletion=0.020, insertion=0.010, reverse=0.5, junk=30),
+    "nanopore-r9": Channel(sub=0.021, deletion=0.048, insertion=0.022, unevenness=0.6, reverse=0.5, junk=30),
 }
 
 
@@ -116,25 +141,34 @@ class Truth(NamedTuple):
     log_ends: Array
     log: Array
     """The edits of one after another, as `edits` notes them."""
+    synthesised: Synthesised | None
+    """Its molecule, if that has errors of its own. The places above are then along the molecule."""
 
 
 Reads = Sequences | tuple[Sequences, Sequences]
 
 
-def sequence(strands: Sequences, picks: Array, channel: Channel, seed: int = 0, first_read: int = 0) -> Reads:
+def sequence(
+    strands: Sequences, picks: Array, channel: Channel, seed: int = 0, first_read: int = 0, molecules: Array | None = None
+) -> Reads:
     """A read, or a pair, of each `strands[picks[i]]`. Its errors depend only on `seed` and `first_read + i`.
 
-    Dropout and unevenness shape the picks: see `coverage.py`. Qualities state the channel's error rate and
-    betray no error, except that half of the substitutions in a mate are marked as doubtful.
+    Dropout and unevenness shape the picks: see `coverage.py`. Reads with one number in `molecules`, which is by default
+    their pick, share their errors of synthesis. Qualities state the channel's error rate and betray no error, except
+    that half of the substitutions in a mate are marked as doubtful.
     """
-    return sequence_with_truth(strands, picks, channel, seed, first_read, log_edits=False)[0]
+    return sequence_with_truth(strands, picks, channel, seed, first_read, False, molecules)[0]
 
 
 def sequence_with_truth(
-    strands: Sequences, picks: Array, channel: Channel, seed: int, first_read: int, log_edits: bool
+    strands: Sequences, picks: Array, channel: Channel, seed: int, first_read: int, log_edits: bool,
+    molecules: Array | None = None,
 ) -> tuple[Reads, Truth]:
     strands.check()
-    whole = strands[np.asarray(picks, np.int64)]
+    whole, synthesised = strands[np.asarray(picks, np.int64)], None
+    if any(channel.synthesis):
+        synthesised = synthesise(whole, picks if molecules is None else molecules, channel.synthesis, seed, log_edits)
+        whole = synthesised.molecules
     chosen = draw_fragments(whole, channel.breakage, seed, first_read)
     mates = 1 if channel.paired_length is None else 2
     room, molecule_room = channel.longest_read(chosen.lengths), channel.longest_molecule(chosen.lengths)
@@ -156,13 +190,14 @@ def sequence_with_truth(
     _sequence(
         chosen.data, chosen.starts, chosen.lengths,
         (thresholds_for(molecule_sub, channel.deletion, channel.insertion), thresholds_for(channel.sub, 0.0, 0.0)),
-        table, float(channel.reverse), int(channel.junk), int(channel.paired_length or 0), frozen(tails),
+        table, float(channel.read_spread), float(channel.reverse), int(channel.junk), int(channel.paired_length or 0), frozen(tails),
         np.uint64(seed % 2**64), int(first_read), frozen(molecule_room),
         np.empty((2, int(molecule_room.max(initial=0))), np.uint8), data, frozen(starts), lengths, facts, log,
     )  # fmt: skip
     reads = [Sequences(data[mate], starts, lengths[mate], starts + total) for mate in range(mates)]
     offsets = chosen.starts - whole.starts
-    truth = Truth(offsets, offsets + chosen.lengths, facts[0], facts[1], facts[2], facts[3], log[1 : 1 + log[:1].sum()])
+    edits = log[1 : 1 + log[:1].sum()]
+    truth = Truth(offsets, offsets + chosen.lengths, facts[0], facts[1], facts[2], facts[3], edits, synthesised)
     return reads[0] if mates == 1 else (reads[0], reads[1]), truth
 
 
@@ -179,8 +214,8 @@ def _add_junk(state: np.uint64, most: int, target: Bytes, size: int) -> tuple[np
 @kernel
 def _sequence(
     pool: Bytes, pool_starts: Array, pool_lengths: Array,
-    errors: tuple[Thresholds, Thresholds], table: Array, reverse: float, junk: int, paired_length: int, tails: Bytes,
-    seed: np.uint64, first_read: int, molecule_room: Array,
+    errors: tuple[Thresholds, Thresholds], table: Array, read_spread: float, reverse: float, junk: int,
+    paired_length: int, tails: Bytes, seed: np.uint64, first_read: int, molecule_room: Array,
     scratch: Bytes, data: Bytes, starts: Array, lengths: Array, facts: Array, log: Array,
 ) -> None:  # fmt: skip
     molecule, opposite = scratch[0], scratch[1]
@@ -190,11 +225,12 @@ def _sequence(
         strand = pool[pool_starts[row] : pool_starts[row] + pool_lengths[row]]
         state, head = _add_junk(state, junk, molecule, ZERO)
         target, u = molecule[: molecule_room[row] - junk], 0.0
+        state, factor = draw_factor(state, read_spread)
         if len(table):  # these errors depend on the direction of reading, so that is drawn first
             state, u = draw(state)
-            state, tail = damage_in_context(state, strand, u < reverse, table, target, head, log)
+            state, tail = damage_in_context(state, strand, u < reverse, table, factor, target, head, log)
         else:
-            state, tail = damage(state, strand, errors[0], target, head, log)
+            state, tail = damage(state, strand, times(errors[0], factor), target, head, log)
         state, size = _add_junk(state, junk, molecule, tail)
         if not len(table):
             state, u = draw(state)
@@ -213,7 +249,7 @@ def _sequence(
             for i in range(size, length):
                 read[i] = tails[mate, i - size]
             if paired_length:
-                state = miscall(state, read[:length], read[qualities_from:], errors[1], mate, log)
+                state = miscall(state, read[:length], read[qualities_from:], times(errors[1], factor), mate, log)
             lengths[mate, row] = length
         facts[0, row], facts[1, row], facts[2, row] = flipped, head, size - tail
         facts[3, row] = log[0] if len(log) else 0

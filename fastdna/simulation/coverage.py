@@ -1,6 +1,7 @@
 """Which strand each simulated read comes from, in shuffled order, without an array over all reads or strands."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, frozen, kernel, routine
 from fastdna.simulation.channel import Channel
 
+COPY_BITS = 12
+"""With more molecules than these can number, the reads of a strand hardly ever share one."""
+_COPY_MASK = (1 << COPY_BITS) - 1
 _CHUNK = 1 << 18
 _MAX_COVERAGE = 1e9
 
@@ -28,11 +32,12 @@ class Sampling:
         self.reads = round(coverage * survivors)
         if even:
             fewest, extra = divmod(self.reads, max(survivors, 1))
-            histogram = {fewest: survivors - extra, fewest + 1: extra}
+            histogram = Counter({(fewest, 1): survivors - extra, (fewest + 1, 1): extra})
         else:
-            histogram = _draw_histogram(survivors, coverage, channel.unevenness, rng)
-        classes = [(copies, size) for copies, size in sorted(histogram.items()) if copies and size]
-        copies, sizes = np.array(classes, np.int64).reshape(-1, 2).T
+            histogram = _draw_histogram(survivors, coverage, channel, rng)
+        classes = [(*kind, size) for kind, size in sorted(histogram.items()) if kind[0] and size]
+        copies, self._molecules, sizes = np.array(classes, np.int64).reshape(-1, 3).T
+        self.reads = int(copies @ sizes)  # there are none if no molecule is left
         self.strands_read = int(sizes.sum())
         self._copies = frozen(copies)
         self._first_ranks = frozen(np.cumsum(sizes) - sizes)
@@ -41,9 +46,19 @@ class Sampling:
 
     def picks(self, first: int = 0, stop: int | None = None) -> Array:
         """The strands of reads `first` to `stop`."""
-        picks = np.empty(len(range(self.reads)[first:stop]), np.int64)
-        _pick(first, self.reads, self.strands, self._copies, self._first_reads, self._first_ranks, self._keys, picks)
-        return picks
+        return self.molecules(first, stop) >> COPY_BITS
+
+    def molecules(self, first: int = 0, stop: int | None = None) -> Array:
+        """Likewise, their `molecule_numbers`."""
+        out = np.empty(len(range(self.reads)[first:stop]), np.int64)
+        classes = self._copies, frozen(self._molecules), self._first_reads, self._first_ranks
+        _pick(first, self.reads, self.strands, *classes, self._keys, out)
+        return out
+
+
+def molecule_numbers(strands: Array, copies: Array) -> Array:
+    """One number for a strand and one of its physical copies."""
+    return strands << COPY_BITS | copies
 
 
 def check_coverage(coverage: float) -> None:
@@ -51,14 +66,19 @@ def check_coverage(coverage: float) -> None:
         raise UsageError(f"coverage must be above 0 and at most {_MAX_COVERAGE:.0e} reads per strand, not {coverage}")
 
 
-def _draw_histogram(strands: int, coverage: float, sigma: float, rng: np.random.Generator) -> dict[int, int]:
-    histogram: dict[int, int] = {}
+def _draw_histogram(strands: int, coverage: float, channel: Channel, rng: np.random.Generator) -> Counter[tuple[int, int]]:
+    """How many strands have each number of reads and of molecules."""
+    histogram: Counter[tuple[int, int]] = Counter()
     for first in range(0, strands, _CHUNK):
         stop = min(first + _CHUNK, strands)
-        abundance = rng.lognormal(0, sigma, stop - first)
-        copies = rng.multinomial(round(coverage * stop) - round(coverage * first), abundance / abundance.sum())
-        for count, size in np.column_stack(np.unique(copies, return_counts=True)).tolist():
-            histogram[count] = histogram.get(count, 0) + size
+        abundance, molecules = rng.lognormal(0, channel.unevenness, stop - first), np.ones(stop - first, np.int64)
+        if channel.copies is not None:
+            abundance = rng.poisson(channel.copies * abundance / math.exp(channel.unevenness**2 / 2)).astype(float)
+            molecules = np.minimum(abundance, _COPY_MASK).astype(np.int64)
+        if abundance.any():
+            reads = rng.multinomial(round(coverage * stop) - round(coverage * first), abundance / abundance.sum())
+            for kind, size in np.column_stack(np.unique(reads << COPY_BITS | molecules, return_counts=True)).tolist():
+                histogram[kind >> COPY_BITS, kind & _COPY_MASK] += size
     return histogram
 
 
@@ -78,8 +98,9 @@ def _permute(index: int, size: int, side: int, keys: Array) -> int:
 
 @kernel
 def _pick(
-    first: int, reads: int, strands: int, copies: Array, first_reads: Array, first_ranks: Array, keys: Array, out: Array
-) -> None:
+    first: int, reads: int, strands: int, copies: Array, molecules: Array, first_reads: Array, first_ranks: Array,
+    keys: Array, out: Array,
+) -> None:  # fmt: skip
     read_side, strand_side = int(math.sqrt(reads)) + 1, int(math.sqrt(strands)) + 1
     for i in range(len(out)):
         read = _permute(first + i, reads, read_side, keys[0])
@@ -89,4 +110,5 @@ def _pick(
             group += half * (first_reads[group + half] <= read)
             span -= half
         rank = first_ranks[group] + (read - first_reads[group]) // copies[group]
-        out[i] = _permute(rank, strands, strand_side, keys[1])
+        copy = np.int64(scramble(np.uint64(read) ^ keys[0, 0]) % np.uint64(molecules[group]))
+        out[i] = _permute(rank, strands, strand_side, keys[1]) << COPY_BITS | copy

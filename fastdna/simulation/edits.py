@@ -32,6 +32,22 @@ def draw(state: np.uint64) -> tuple[np.uint64, float]:
 
 
 @step
+def draw_factor(state: np.uint64, sigma: float) -> tuple[np.uint64, float]:
+    """A log-normal number whose mean is 1, by the method of Box and Muller. If sigma is 0, nothing is drawn."""
+    if not sigma:
+        return state, 1.0
+    state, radius = draw(state)
+    state, angle = draw(state)
+    return state, math.exp(sigma * math.sqrt(-2 * math.log(radius)) * math.cos(2 * math.pi * angle) - sigma * sigma / 2)
+
+
+@step
+def times(thresholds: Thresholds, factor: float) -> Thresholds:
+    """With errors so many times as frequent."""
+    return thresholds[0] / factor, thresholds[1], thresholds[2], thresholds[3]
+
+
+@step
 def _note(log: Array, kind: int, position: int, letter: int) -> None:
     """log[0] counts the entries, each 2^16 position + 2^8 kind + letter. An empty log stays empty."""
     if len(log):
@@ -87,9 +103,12 @@ def damage(
 
 @routine
 def damage_in_context(
-    state: np.uint64, strand: Bytes, flipped: bool, table: Array, target: Bytes, size: int, log: Array
+    state: np.uint64, strand: Bytes, flipped: bool, table: Array, factor: float, target: Bytes, size: int, log: Array
 ) -> tuple[np.uint64, int]:
-    """The same with the chances of an `error_table`. If `flipped`, contexts are those of the opposite strand."""
+    """The same with the chances of an `error_table`. If `flipped`, contexts are those of the opposite strand.
+
+    Bursts start `factor` times as often.
+    """
     at, last = 0, 0
     while at < len(strand):
         state, u = draw(state)
@@ -100,6 +119,7 @@ def damage_in_context(
         first, third = (after, before) if flipped else (before, after)
         context = (first & 3) << 4 | (BASE_NUMBERS[strand[at]] & 3) << 2 | third & 3
         chances = table[last, context ^ 63 * flipped]
+        u /= 1.0 if last else min(factor, max(1 / chances[INSERTED], 1.0))
         last = 0 if u >= chances[INSERTED] else 1 + (u >= chances[SUBSTITUTED]) + (u >= chances[DELETED])
         if last == 1 + INSERTED and size + len(strand) - at >= len(target):
             last = 0

@@ -1,24 +1,15 @@
-"""Errors that come in bursts and depend on the neighbouring bases, and reading them from a pilot run's report."""
+"""Errors that come in bursts and depend on the neighbouring bases."""
 
-import codecs
-import json
-import os
-from collections.abc import Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fastdna.errors import InputError, UsageError
-from fastdna.io.atomic import PathLike
-from fastdna.io.remote.storage import locate, read_range
-from fastdna.io.remote.urls import shown
 from fastdna.kernels.jit import Array, frozen
 
 KINDS = ("substitution", "deletion", "insertion")
 CONTEXTS = tuple("".join(bases) for bases in product("ACGT", repeat=3))
 MAX_BURSTS = 0.9
-_MAX_REPORT_BYTES = 1 << 24
 
 Rates = tuple[float, ...]
 """One for each of KINDS."""
@@ -53,52 +44,3 @@ def error_table(rates: Rates, pattern: ErrorPattern, bursts: float | None, homop
     table[0], table[1:] = first * factors / np.maximum(factors.mean(axis=0), 1e-300), after[:, None]
     table /= np.maximum(table.sum(axis=2, keepdims=True), 1)
     return frozen(table.cumsum(axis=2))
-
-
-def pilot_file(pilot: Any) -> PathLike | None:
-    """The pilot report's file, if it is given as one."""
-    return pilot if isinstance(pilot, str | os.PathLike) else None
-
-
-def read_pilot(pilot: PathLike | Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a `Channel` that the report of a decode gives. It is a JSON file, or the report itself."""
-    if not isinstance(pilot, Mapping | str | os.PathLike):
-        raise UsageError(f"pilot must be the report of a decode, or its file's name, not {type(pilot).__name__}")
-    name, report = ("the pilot report", pilot) if isinstance(pilot, Mapping) else (shown(pilot), _load(pilot))
-    if not isinstance(report, Mapping) or ("error_rates" not in report and report.get("command") != "decode"):
-        raise InputError(
-            f"{name} is not the report of a decode; make one with `fastdna decode READS --report FILE.json`"
-        )
-    if report.get("error_rates") is None:
-        raise InputError(f"{name} has no error rates, because its decode verified too few reads")
-
-    def numbers(most: float, *keys: Any) -> Rates:
-        values = []
-        for kind in KINDS:
-            value: Any = report
-            for key in (*keys, kind):
-                value = value.get(key) if isinstance(value, Mapping) else None
-            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= most:
-                raise InputError(f"{name}: {'.'.join((*keys, kind))} must be a number from 0 to {most}, not {value!r}")
-            values.append(float(value))
-        return tuple(values)
-
-    if isinstance(rates := report["error_rates"], Mapping) and rates.get("substitution", 0) is None:
-        raise InputError(f"{name} has no rate of substitutions, which its code cannot count; decode at --effort max")
-    fields: dict[str, Any] = dict(zip(("sub", "deletion", "insertion"), numbers(1, "error_rates"), strict=True))
-    if report.get("error_model") is not None:
-        after = tuple(numbers(1, "error_model", "after", kind) for kind in KINDS)
-        contexts = tuple(numbers(1000, "error_model", "contexts", text) for text in CONTEXTS)
-        fields["pattern"] = ErrorPattern(after, contexts)
-    return fields
-
-
-def _load(path: PathLike) -> Any:
-    try:
-        data = read_range(locate(path), 0, _MAX_REPORT_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot read the pilot report {shown(path)}: {error.strerror or error}") from None
-    try:
-        return json.loads(data.removeprefix(codecs.BOM_UTF8))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{shown(path)} is not a JSON report ({error}); give --report a name in .json") from None

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.report import JobContext
-from fastdna.simulation.channel import PROFILES, Channel, sequence_with_truth
-from fastdna.simulation.coverage import Sampling, check_coverage
-from fastdna.simulation.error_pattern import read_pilot
+from fastdna.simulation.channel import Channel, sequence_with_truth
+from fastdna.simulation.coverage import COPY_BITS, Sampling, check_coverage
+from fastdna.simulation.description import DescribedChannel, describe_channel
 from fastdna.simulation.own_channel import ChannelFunction, apply_channel, check_channel
 from fastdna.simulation.strand_store import PLACE_BITS, PackedPool, Rows, pack, unpack
 from fastdna.validation import real_number, whole_number
@@ -28,10 +28,6 @@ from fastdna.validation import real_number, whole_number
 _BATCH_BASES = 1 << 21
 _THREAD_BYTES = 16 * _BATCH_BASES  # two batches in flight, with their qualities and the copies between
 _MIN_READS_PER_ROUND = 1 << 18
-_CHANNEL_KEYWORDS = (
-    "sub", "deletion", "insertion", "bursts", "homopolymers",
-    "dropout", "breakage", "unevenness", "reverse", "junk", "adapters",
-)  # fmt: skip
 
 logger = logging.getLogger(__name__)
 
@@ -53,17 +49,15 @@ class RunSettings:
         check_channel(own_channel)
         if keywords.get("even") and keywords.get("unevenness") is not None:
             raise UsageError("give --even or --unevenness, not both")
-        if profile is not None and profile not in PROFILES:
-            raise UsageError(f"--profile must be one of {', '.join(PROFILES)}, not {profile!r}")
+        if keywords.get("even") and keywords.get("copies") is not None:
+            raise UsageError("give --even or --copies, not both")
         if own_channel is not None and paired is not None:
             raise UsageError("a channel function makes single reads, so leave out paired= and mates=")
         if own_channel is not None and keywords.get("truth") is not None:
             raise UsageError("the edits of a channel function are not known, so leave out truth=")
-        given = {} if keywords.get("pilot") is None else read_pilot(keywords["pilot"])
-        given |= {name: keywords[name] for name in _CHANNEL_KEYWORDS if keywords.get(name) is not None}
-        given["paired_length"] = None if paired is None else whole_number("paired", paired)
-        channel = replace(Channel() if profile is None else PROFILES[profile], **given)
-        even = bool(keywords.get("even")) or (profile is None and "unevenness" not in given)
+        described = DescribedChannel.from_keywords(keywords)
+        is_drawn = profile is not None or {described.sources[name] for name in ("unevenness", "copies")} != {"default"}
+        channel, even = described.channel, bool(keywords.get("even")) or not is_drawn
         seed = whole_number("seed", keywords["seed"])
         return cls(coverage, channel, even, seed, own_channel, keywords.get("truth") is not None)
 
@@ -76,8 +70,7 @@ def simulate_run(
     Pairs are interleaved if there is only one. If the truth is wanted, its batch comes last.
     """
     channel, report = settings.channel, job.report
-    report["channel"] = {**asdict(channel), "unevenness": None if settings.even else channel.unevenness}
-    report["channel"]["pattern"] = channel.pattern is not None  # its tables are in the pilot's report
+    report["channel"] = {**describe_channel(channel), "unevenness": None if settings.even else channel.unevenness}
     resources = replace(resources, threads=resources.affordable_threads(2 * _THREAD_BYTES))
     pool = _load(sources, resources, job)
     sampling = Sampling(pool.strands, settings.coverage, channel, settings.seed, even=settings.even)
@@ -87,10 +80,10 @@ def simulate_run(
     report["reads"].update(total=None if settings.own_channel else sampling.reads + pairs, pairs=pairs)
 
     def make_batch(task: tuple[int, Array, Rows]) -> list[pa.RecordBatch]:
-        first, strands, rows = task
+        first, molecules, rows = task
         with job.timings.stage("sequence", "reads", len(rows)):
-            picks = np.arange(len(rows))
-            reads, truth = sequence_with_truth(unpack(rows), picks, channel, settings.seed, first, settings.with_truth)
+            picks, seed, logs = np.arange(len(rows)), settings.seed, settings.with_truth
+            reads, truth = sequence_with_truth(unpack(rows), picks, channel, seed, first, logs, molecules)
             if isinstance(reads, Sequences):
                 tables = [_table(reads, with_qualities[0])]
             elif len(with_qualities) == 2:
@@ -100,7 +93,7 @@ def simulate_run(
             if settings.with_truth:
                 from fastdna.simulation.truth import truth_table  # pyarrow.compute is slow to import
 
-                tables.append(truth_table(truth, strands, first, paired=channel.paired_length is not None))
+                tables.append(truth_table(truth, molecules >> COPY_BITS, first, paired=channel.paired_length is not None))
             return tables
 
     batches = map_in_order(make_batch, _drawn_strands(pool, sampling, channel, resources, job), resources.threads)
@@ -142,24 +135,24 @@ def _load(sources: list[Source], resources: Resources, job: JobContext) -> Packe
 def _drawn_strands(
     pool: PackedPool, sampling: Sampling, channel: Channel, resources: Resources, job: JobContext
 ) -> Iterator[tuple[int, Array, Rows]]:
-    """For each batch, the number of its first read, and the number and the bases of each read's strand.
+    """For each batch, the number of its first read, and the molecule and the strand's bases of each read.
 
     Batches do not depend on the memory. Each round fetches, in one pass over the pool, the strands of as many batches
     as the memory allows.
     """
     size = max(1, _BATCH_BASES // int(max(channel.longest_read(np.array([pool.longest]))[0], pool.longest)))
     size = min(size, _MIN_READS_PER_ROUND)
-    affordable = resources.plan.thread_buffers // (4 * pool.row_words + 20)
+    affordable = resources.plan.thread_buffers // (4 * pool.row_words + 28)
     round_size = size * max(1, min(affordable, max(_MIN_READS_PER_ROUND, pool.strands // 8), 1 << PLACE_BITS) // size)
 
     def pick(reads: range) -> Array:
-        return sampling.picks(reads.start, reads.stop)
+        return sampling.molecules(reads.start, reads.stop)
 
     for reads in _split(range(sampling.reads), round_size):
         with job.timings.stage("shuffle", "reads", len(reads)):
             slices = _split(reads, _MIN_READS_PER_ROUND // 4)
             picks = np.concatenate(list(map_in_order(pick, slices, resources.threads)))
-            rows = pool.fetch(picks, resources.threads)
+            rows = pool.fetch(picks >> COPY_BITS, resources.threads)
         # Copies, so that the batches still in flight do not keep this round in memory beside the next.
         for start in range(0, len(rows), size):
             yield reads.start + start, picks[start : start + size].copy(), rows[start : start + size].copy()

@@ -30,6 +30,9 @@ def truth_table(truth: Truth, strands: Array, first_read: int, paired: bool) -> 
     is_miscall = truth.log >> 8 & 0xFF >= MISCALLED
     edits = truth.log[~is_miscall] + (truth.starts[rows[~is_miscall]] << 16)  # from the start of the strand
     columns["edits"] = _as_text(edits, rows[~is_miscall], len(strands))
+    if (made := truth.synthesised) is not None:
+        own_rows = np.repeat(np.arange(len(strands)), np.diff(made.log_ends, prepend=0))
+        columns["synthesis"] = _as_text(made.log, own_rows, len(strands))
     if paired:
         columns["miscalls"] = _as_text(truth.log[is_miscall], rows[is_miscall], len(strands))
     return pa.RecordBatch.from_arrays(list(columns.values()), list(columns))

@@ -35,6 +35,8 @@ class ReadFiles:
     layout: MateLayout | None = SINGLE_READS
     """None for pipes, whose layout is judged once they are being read."""
     hint: int = hints.UNRELATED
+    erases_cycles: bool = True
+    """Whether a cycle that is the same in nearly all reads has failed. Other people's designs may fix such a base."""
 
     @property
     def files(self) -> list[Source]:

@@ -146,6 +146,7 @@ def _paired_batches(
         named = dict(zip(files.files, map(_parsed, chunks), strict=True))
         parsed = [opened(file, batches) for file, batches in named.items()]
         layout = files.layout or _layout_of_pipes(parsed, files.hint)
+        layout = layout if files.erases_cycles else replace(layout, failed_cycles=((), ()))
         waiting, misnamed = (stack.enter_context(closing(WaitingReads(len(parsed), scratch))) for _ in range(2))
         if layout.split or layout.mate_column:
             batches = _mates_within(parsed[0], files.first.name, layout, log)

@@ -1,6 +1,7 @@
 """Getting a pool's strands from stored reads: one read at a time, and then by the recovery stages."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import closing
 
 from fastdna.decoder.batches import DECODED
@@ -28,19 +29,26 @@ def scan_for(pool: FoundPool, inventory: Inventory) -> None:
                     ledger.assign(ids[rows], owner, outcomes[rows])
 
 
-def recover(pool: FoundPool, inventory: Inventory, request: DecodeRequest, only_cheap: bool) -> bool:
-    """Go on with the recovery stages, until every block is verified. Returns whether any ran."""
+def recover(
+    pool: FoundPool, inventory: Inventory, request: DecodeRequest, only_cheap: bool,
+    stages: Sequence[RecoveryStage] = (),
+) -> bool:  # fmt: skip
+    """Go on with the recovery stages, until every block is verified. Returns whether any ran.
+
+    `stages` take the place of the usual ones.
+    """
     pool.blocks.update()
     if (pool.blocks.complete and not request.exhaustive) or not request.allows("search"):
         return False
     from fastdna.decoder.recovery.stages import RECOVERY_STAGES  # a clean run does not pay for this import
 
-    state, last = pool.recovery, sum(stage.is_cheap or not only_cheap for stage in RECOVERY_STAGES)
+    stages = stages or RECOVERY_STAGES
+    state, last = pool.recovery, sum(stage.is_cheap or not only_cheap for stage in stages)
     if state.stages_done >= last:
         return False
     if len(reads := pool.undecoded_reads()) != state.reads_left:  # other pools' reads are now out of the way
         state.restart()
-    for stage in RECOVERY_STAGES[state.stages_done : last]:
+    for stage in stages[state.stages_done : last]:
         if request.allows(stage.effort) and len(reads):
             _run_stage(stage, pool, reads, inventory, request)
             reads = pool.undecoded_reads()
@@ -49,7 +57,7 @@ def recover(pool: FoundPool, inventory: Inventory, request: DecodeRequest, only_
                 break
     pool.blocks.update()
     state.stages_done, state.reads_left = last, len(reads)
-    if last == len(RECOVERY_STAGES) or pool.stopped_early:
+    if last == len(stages) or pool.stopped_early:
         state.bins = state.clusters = None
     return True
 

@@ -5,7 +5,7 @@ the strands that are implausible for other reasons, and limits its tests by the 
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -58,7 +58,9 @@ class _Plausibility:
         return Verified(rows[kept], messages[kept])
 
 
-def list_decode_clusters(given: RecoveryInput, executor: Executor) -> Results:
+def list_decode_clusters(
+    given: RecoveryInput, executor: Executor, rounds: Sequence[JoinRound] = JOIN_ROUNDS
+) -> Results:
     """The cheapest round runs on all bins before the next begins."""
     manifest, clusters = given.pool.manifest, sum(one.open_clusters for one in given.bins or ())
     if not clusters:
@@ -72,7 +74,7 @@ def list_decode_clusters(given: RecoveryInput, executor: Executor) -> Results:
         "joining up to %d clusters, with at most %d seal tests each; learnt from %d bases: %s",
         clusters, tests, prior.model.bases, prior.model.rates,
     )  # fmt: skip
-    for round in JOIN_ROUNDS:
+    for round in rounds:
         limited = round._replace(effort=round.effort._replace(candidates=min(round.effort.candidates, tests)))
         bins = yield from apply_to_bins(partial(_join, prior, limited, plausibility), given, executor)
         given = replace(given, bins=bins)

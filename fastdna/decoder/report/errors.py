@@ -1,7 +1,7 @@
 """The report's `error_rates` and `error_model`."""
 
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from fastdna.decoder.pools.inventory import FoundPool
 from fastdna.decoder.scan.accounting import EDIT_KINDS
 from fastdna.kernels.jit import Array
 from fastdna.runtime.report import Report
+
+if TYPE_CHECKING:
+    from fastdna.hmm.model import ReadModel
 
 _BLIND_TO_SUBSTITUTIONS = ("indel", "burst")
 _MIN_BASES = 25_000  # learnt from after an early stop, which puts each rate of 2% within a twentieth
@@ -28,12 +31,17 @@ def describe_errors(pool: FoundPool) -> Report:
         model = TrainingReads.concatenate(pool.recovery.examples).learn(pool.manifest, bases, for_decoding=False).model
         if model.bases:
             transitions = model.transitions * (noisy * length / model.bases) + _direct_transitions(pool)
-            rates = transitions.sum(axis=0)[1:] / transitions[:, :-1].sum()
-            return {
-                "error_rates": {"measured_by": "consensus", **_by_kind(rates)},
-                "error_model": {"bases": model.bases, **_bursts(transitions), **_contexts(model.contexts)},
-            }
+            return describe_model(model, transitions, "consensus")
     return {"error_rates": _direct_rates(pool), "error_model": None}
+
+
+def describe_model(model: "ReadModel", transitions: Array, measured_by: str) -> Report:
+    """`transitions` are the model's, scaled up to all the noisy reads, with those of the other reads added."""
+    rates = transitions.sum(axis=0)[1:] / transitions[:, :-1].sum()
+    return {
+        "error_rates": {"measured_by": measured_by, **by_kind(rates)},
+        "error_model": {"bases": model.bases, **_bursts(transitions), **_contexts(model.contexts)},
+    }
 
 
 def _one_edit_reads(pool: FoundPool) -> Array:
@@ -46,7 +54,7 @@ def _direct_rates(pool: FoundPool) -> Report | None:
         return None
     layout = pool.manifest.layout
     unseen = {"substitution": None} if layout.code_name in _BLIND_TO_SUBSTITUTIONS else {}
-    return {"measured_by": "direct", **_by_kind(_one_edit_reads(pool) / (layout.insert_length * clean)), **unseen}
+    return {"measured_by": "direct", **by_kind(_one_edit_reads(pool) / (layout.insert_length * clean)), **unseen}
 
 
 def _direct_transitions(pool: FoundPool) -> Array:
@@ -60,15 +68,15 @@ def _direct_transitions(pool: FoundPool) -> Array:
 
 def _bursts(transitions: Array) -> Report:
     chances = transitions[1:, 1:] / np.maximum(transitions[1:].sum(axis=1, keepdims=True), 1)
-    return {"after": dict(zip(EDIT_KINDS, map(_by_kind, chances), strict=True))}
+    return {"after": dict(zip(EDIT_KINDS, map(by_kind, chances), strict=True))}
 
 
 def _contexts(counts: Array) -> Report:
     expected = counts.sum(axis=1, keepdims=True) * counts.sum(axis=0) / max(counts.sum(), 1)
     factors = ((counts + _PRIOR_ERRORS) / (expected + _PRIOR_ERRORS))[:, 1:]
     names = ("".join(bases) for bases in product("ACGT", repeat=3))
-    return {"contexts": {name: _by_kind(row, digits=2) for name, row in zip(names, factors, strict=True)}}
+    return {"contexts": {name: by_kind(row, digits=2) for name, row in zip(names, factors, strict=True)}}
 
 
-def _by_kind(values: Array, digits: int = 6) -> dict[str, Any]:
+def by_kind(values: Array, digits: int = 6) -> dict[str, Any]:
     return dict(zip(EDIT_KINDS, values.round(digits).tolist(), strict=True))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastdna.design.read_counts import count_chances
 from fastdna.kernels.jit import Array
 
 _ABSENT_SHARES = np.concatenate([[0, 0.01, 0.025], np.arange(0.05, 1, 0.025)])
@@ -18,8 +19,8 @@ _SPREADS = np.array([0, 0.15, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.25, 1.5])  #
 _USABLE_SHARES = np.array([1, 0.95, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.15, 0.08])
 _CHANCES = np.array([1, 0.97, 0.9, 0.8, 0.65, 0.5, 0.35, 0.25, 0.15, 0.08, 0.04, 0.02, 0.01, 0.003])  # of recovery
 _EXPONENTS = np.array([1, 2, 3.5])
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _MAX_COUNT = 12  # strands with more reads form one class: they say little about those with none
+_EDGES = np.arange(_MAX_COUNT + 1)
 _MAX_EVIDENCE = 3000  # strands. The model is only roughly true, so more must not make the fit ever more certain
 _FACTORS = 1.25 ** np.arange(22)  # the amounts of sequencing that are tried, up to about 100 times the present
 _SURE = 0.95  # before the user is told to order strands again
@@ -48,7 +49,7 @@ def forecast(by_reads: Array, reads: int, share_to_find: float) -> Forecast:
     recovery = _recovery_curves()  # [stage model, m]
 
     # log P(counts) = n_0 log P(unrecovered) + the sum over m > 0 of n_m log P(m reads, and recovered)
-    chances = (1 - absent[:, None]) * _read_counts(coverage, spread)  # [coverage model, m]
+    chances = (1 - absent[:, None]) * count_chances(coverage, spread, _EDGES)  # [coverage model, m]
     unrecovered = np.maximum(1 - chances @ recovery.T, 1e-12)  # [coverage model, stage model]
     fit = counts[0] * np.log(unrecovered) + (np.log(chances[:, 1:] + 1e-12) @ counts[1:])[:, None]
     fit = (fit + np.log(recovery[:, 1:]) @ counts[1:]) * min(1, _MAX_EVIDENCE / strands)
@@ -64,7 +65,7 @@ def forecast(by_reads: Array, reads: int, share_to_find: float) -> Forecast:
     found = np.zeros((len(_FACTORS), len(rows)))  # the share of today's unrecovered strands that each amount finds
     models, place = np.unique(rows, return_inverse=True)
     for i, factor in enumerate(_FACTORS):
-        later = (1 - absent[models, None]) * _read_counts(factor * coverage[models], spread[models])
+        later = (1 - absent[models, None]) * count_chances(factor * coverage[models], spread[models], _EDGES)
         found[i] = 1 - (1 - (later[place] * recovery[columns]).sum(axis=1)) / unrecovered[rows, columns]
     order = np.argsort(found, axis=1)
     middle = np.argmax(np.cumsum(weights[order], axis=1) >= 0.5, axis=1)
@@ -83,14 +84,3 @@ def _recovery_curves() -> Array:
     curves = 1 - (1 - q2[:, None]) ** ((np.arange(_MAX_COUNT + 1) / 2) ** g[:, None])
     curves[:, 1], curves[:, -1] = q1, 1
     return curves[(q2 > q1) | (q2 == 1)]
-
-
-def _read_counts(coverage: Array, spread: Array) -> Array:
-    """P(m reads) under the Poisson log-normal distribution, for m up to _MAX_COUNT, which includes all above it."""
-    means = coverage[:, None] * np.exp(spread[:, None] * _NODES - spread[:, None] ** 2 / 2)
-    chances, term = np.empty((len(coverage), _MAX_COUNT + 1)), np.exp(-means)
-    for m in range(_MAX_COUNT):
-        chances[:, m] = term @ _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        term = term * means / (m + 1)
-    chances[:, -1] = np.maximum(1 - chances[:, :-1].sum(axis=1), 0)
-    return chances
