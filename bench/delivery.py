@@ -72,7 +72,14 @@ def _agreement(name: str, oligos: list[str], reads: Sequences, insert: int, fold
         best[row] = _exhaustive(texts[row], oligos, limit, max(found[row] if truth is None else truth[row], 0))
     known = best >= 0
     shares = (found == best)[known].mean(), ((found != best) & (found >= 0))[known].mean(), (found >= 0)[~known].sum()
-    return [name, f"{len(oligos):,}", f"{known.sum():,} of {len(reads):,}", f"{shares[0]:.2%}", f"{shares[1]:.2%}", shares[2]]
+    return [
+        name,
+        f"{len(oligos):,}",
+        f"{known.sum():,} of {len(reads):,}",
+        f"{shares[0]:.2%}",
+        f"{shares[1]:.2%}",
+        shares[2],
+    ]
 
 
 def _similar_designs(rng: np.random.Generator) -> Iterator[tuple[str, list[str]]]:
@@ -104,17 +111,26 @@ def agreement(folder: Path, quick: bool) -> None:
             yield _agreement(name, oligos, reads, insert, folder, truth)
         for name in ("nanopore", "nanopore-r9") if SHARED.exists() and not quick else ():
             fastdna.encode(random_file(folder / "source", 2_000_000), folder / "pool.txt", force=True, **TRACES[name])
-            truth, oligos = replay(name, folder / "pool.txt", folder / "reads", 0.1), (folder / "pool.txt").read_text().split()
+            truth, oligos = (
+                replay(name, folder / "pool.txt", folder / "reads", 0.1),
+                (folder / "pool.txt").read_text().split(),
+            )
             rows, insert = np.flatnonzero(truth >= 0)[:3000], 110 if name == "nanopore" else 123
-            yield _agreement(f"{name}, its own reads", oligos, _read(folder / "reads")[rows], insert, folder, truth[rows])
+            yield _agreement(
+                f"{name}, its own reads", oligos, _read(folder / "reads")[rows], insert, folder, truth[rows]
+            )
         for path in sorted(SHARED.glob("traces/nanopore-clusters*.txt.gz")):
             clusters = [line.split() for line in gzip.decompress(path.read_bytes()).decode().splitlines()]
             pairs = rng.permutation([(number, read) for number, one in enumerate(clusters) for read in one[2:]])
-            reads = Sequences.from_strings(reverse_complement(read) if n % 2 else read for n, read in enumerate(pairs[:, 1]))
+            reads = Sequences.from_strings(
+                reverse_complement(read) if n % 2 else read for n, read in enumerate(pairs[:, 1])
+            )
             yield _agreement(path.name, [one[0] for one in clusters], reads, 110, folder, pairs[:, 0].astype(int))
         for name, oligos in _similar_designs(rng):
             for profile in ("illumina", "nanopore-raw"):
-                reads = sequence(Sequences.from_strings(oligos), rng.integers(len(oligos), size=count), PROFILES[profile])
+                reads = sequence(
+                    Sequences.from_strings(oligos), rng.integers(len(oligos), size=count), PROFILES[profile]
+                )
                 yield _agreement(f"{name}, {profile}", oligos, reads, 120, folder)
 
     header = ["Reads", "Oligos", "Assigned by alignment", "To the same oligo", "To another", "Assigned only by qc"]
@@ -144,7 +160,10 @@ def speed(folder: Path, quick: bool) -> None:
                     times = f"{ours():.1f}", "", ""
                 else:
                     turns = [(ours(), theirs()) for _ in range(3)]
-                    medians = (*map(statistics.median, zip(*turns)), statistics.median(b / a for a, b in turns))
+                    medians = (
+                        *map(statistics.median, zip(*turns, strict=True)),
+                        statistics.median(b / a for a, b in turns),
+                    )
                     times = tuple(f"{value:.1f}" for value in medians)
                 yield [profile, f"{made['strands']['total']:,}", f"{made['reads']['total']:,}", *times]
 

@@ -43,7 +43,10 @@ def random_file(path: Path, size: int, seed: int = 0) -> Path:
 
 def replay(trace: str, pool: Path, reads: Path, coverage: float, seed: int = 0, shared: Path = SHARED) -> np.ndarray:
     """Write reads with the errors of a real run, and return the strand of each, or -1."""
-    files, truth = [shared / "tools/replay.py", shared / f"traces/{trace}.tsv.gz", pool, reads], reads.with_name("truth")
+    files, truth = (
+        [shared / "tools/replay.py", shared / f"traces/{trace}.tsv.gz", pool, reads],
+        reads.with_name("truth"),
+    )
     options = ["--coverage", str(coverage), "--seed", str(seed), "--truth", truth]
     subprocess.run([sys.executable, *files, *options], check=True, capture_output=True)
     return np.loadtxt(truth, int)

@@ -178,22 +178,29 @@ class Output(TypedDict):
 
 class CodePlan(TypedDict):
     code: str
+    length: int
+    check_bits: int
+    parity: float
     strands: int
+    bases: int
     bits_per_nt: float
+    coverage: float | MaybeNone
+    reads: int | MaybeNone
     cost: float | None
-    loss: float
-    chance: float
+    loss: float | MaybeNone
+    chance: float | MaybeNone
 
 
 class Plan(CodePlan, total=False):
-    parity: float
     run: Any
-    coverage: float
     coverage_needed: float | None
-    reads: int
     command: str
     better_length: dict[Literal["length", "strands", "bits_per_nt"], float] | None
     codes: list[CodePlan]
+    designs: list[CodePlan]
+    curve: list[dict[Literal["reads", "strands", "recovered"], float]] | MaybeNone
+    frontier: list[dict[Literal["coverage", "parity", "bases", "reads"], float]]
+    assumptions: dict[str, dict[Literal["value", "source"], Any]]
 
 
 class Report(TypedDict):
@@ -341,6 +348,8 @@ class SimulateReport(Report, total=False):
 
 class SweepReport(Report, total=False):
     threshold: str | None
+    channel: dict[str, Any]
+    even: bool | None
     results: list[dict[str, Any]]
 
 

@@ -43,5 +43,8 @@ def usual(value: Any) -> Any:
     return {int: _UsualInt, float: _UsualFloat, str: _UsualText}[type(value)](value)
 
 
+USUAL_ZERO: float = usual(0.0)
+
+
 def is_given(value: Any) -> bool:
     return value is not None and not isinstance(value, _UsualInt | _UsualFloat | _UsualText)

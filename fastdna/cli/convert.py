@@ -15,7 +15,7 @@ def command(
     split: Annotated[int, Option(metavar="N", help="Spread the strands evenly over N sub-pools.")] = 1,
     only: Annotated[str | None, Option(metavar="NAME", help="Write only this entry of a library.")] = None,
     unread: Annotated[
-        str | None, Option(metavar="COUNTS", help="Write only the strands with no read in a table of decode --counts.")
+        str | None, Option(metavar="COUNTS", help="Write only the strands with no read in a table of qc --counts.")
     ] = None,
     parquet_compression: options.ParquetCompression = None,
     threads: options.Threads = None,

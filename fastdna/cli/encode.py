@@ -1,7 +1,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from fastdna.cli import options
 from fastdna.cli.display import entry_count, run_job, survivable_percent
@@ -11,6 +11,7 @@ from fastdna.runtime.memory import DEFAULT_MEMORY, format_size
 
 
 def command(
+    context: Context,
     source: Annotated[str, Argument(metavar="INPUT", help="A file, a folder, or - for standard input.")],
     pool: options.PoolOutput,
     code: options.CodeName = defaults.CODE,
@@ -36,6 +37,7 @@ def command(
     packed: Annotated[bool, Option("--packed", help="Write Parquet or Arrow at 2 bits per base.")] = False,
     parquet_compression: options.ParquetCompression = None,
     verify: Annotated[bool, Option("--verify", help="Read the pool back through the decoder.")] = False,
+    config: options.Config = None,
     threads: options.Threads = None,
     memory: options.Memory = DEFAULT_MEMORY,
     tmp: options.Tmp = None,
@@ -47,7 +49,7 @@ def command(
     verbose: options.Verbose = False,
 ) -> None:
     """Store a file or folder as a pool of strands."""
-    arguments = {name: value for name, value in locals().items() if name not in ("timings", "quiet")}
+    arguments = options.given(context, "timings", "quiet")
     from fastdna.jobs.encode import encode
 
     run_job(lambda progress: encode(**arguments, progress=progress), _summary, quiet, timings)

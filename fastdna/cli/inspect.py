@@ -27,7 +27,7 @@ def command(
     quiet: options.Quiet = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Check a pool's rules, or describe a set of reads."""
+    """Check oligos against design rules, or describe a set of reads."""
     arguments = {name: value for name, value in locals().items() if name != "quiet"}
     from fastdna.jobs.inspect import inspect
 
@@ -44,6 +44,10 @@ def command(
 def _description(report: Mapping[str, Any]) -> Iterator[str]:
     if report["holds"] == "unknown":
         yield report["explanation"][0].upper() + report["explanation"][1:]
+        return
+    if report["holds"] == "oligos":
+        yield f"{report['reads']['total']:,} oligos, of no pool that fastdna knows."
+        yield from _rule_lines(report)
         return
     yield from (
         _library_lines(report["library"], report["holds"])
@@ -90,11 +94,16 @@ def _read_lines(report: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _pool_lines(report: Mapping[str, Any]) -> Iterator[str]:
-    rules, strands, distributions = report["rules"], report["strands"], report["distributions"]
+    strands = report["strands"]
     yield f"Intact:  {strands['recovered']:,} of {strands['total']:,} strands, in {report['reads']['total']:,} rows."
+    yield from _rule_lines(report)
+
+
+def _rule_lines(report: Mapping[str, Any]) -> Iterator[str]:
+    rules, distributions = report["rules"], report["distributions"]
     stated = {
         "max_run": f"runs of at most {rules['max_run']}" if rules["max_run"] else "",
-        "gc": f"GC from {rules['gc'][0]:.1%} to {rules['gc'][1]:.1%}",
+        "gc": f"GC from {rules['gc'][0]:.1%} to {rules['gc'][1]:.1%}" if rules["gc"] != [0, 1] else "",
         "avoid": f"none of {','.join(rules['avoid'])}" if rules["avoid"] else "",
     }
     for name, text in stated.items():
@@ -103,7 +112,10 @@ def _pool_lines(report: Mapping[str, Any]) -> Iterator[str]:
             yield f"Rule:    {text}: {f'broken by {count:,} strands' if count else 'met'}."
     yield _screen_line(report["screen"])
     yield from _histogram("Length", distributions["length"])
-    yield from _histogram("GC, %", [[100 * gc // report["pool"]["length"], count] for gc, count in distributions["gc"]])
+    if report["pool"] is None:
+        yield from _histogram("G and C in an oligo", distributions["gc"])
+    else:
+        yield from _histogram("GC, %", [[100 * gc // report["pool"]["length"], n] for gc, n in distributions["gc"]])
     yield from _histogram("Longest run", distributions["longest_run"])
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
-from typer import Option
+from typer import Context, Option
 
 from fastdna import typing as words
 
@@ -76,3 +76,34 @@ PoolOutput = Annotated[
     str,
     Option("-o", "--output", metavar="POOL", help=".parquet, .arrow, .fasta, .fastq, .xlsx, .csv, .tsv, .txt or -."),
 ]
+Config = Annotated[
+    str | None, Option(metavar="FILE", help="Take settings from a TOML file, such as plan writes. Options win over it.")
+]
+
+# The channel
+Pilot = Annotated[str | None, Option(metavar="REPORT", help="Take the channel from the JSON report of qc or decode.")]
+Sub = Annotated[float | None, Option("--sub", metavar="P", help="Chance that a base is replaced.")]
+Deletion = Annotated[float | None, Option("--del", metavar="P", help="Chance that a base is lost.")]
+Insertion = Annotated[float | None, Option("--ins", metavar="P", help="Chance of an extra base at each place.")]
+Bursts = Annotated[float | None, Option(metavar="P", help="Chance that an error goes on for another base.")]
+Homopolymers = Annotated[
+    float | None, Option(metavar="FACTOR", help="How much likelier indels are where a base repeats.")
+]
+ReadSpread = Annotated[float | None, Option(metavar="SIGMA", help="How much the error rate varies from read to read.")]
+Synthesis = Annotated[
+    str | None, Option(metavar="SUB,DEL,INS", help="Further errors per base, which a molecule's reads share.")
+]
+Copies = Annotated[float | None, Option(metavar="N", help="Mean molecules per strand, from which reads are drawn.")]
+Dropout = Annotated[float, Option(metavar="P", help="Chance that a strand is lost.")]
+Unevenness = Annotated[
+    float | None, Option(metavar="SIGMA", help="Draw reads at random, from strands of lognormal abundance.")
+]
+Reverse = Annotated[float | None, Option(metavar="SHARE", help="Share of reads from the opposite strand.")]
+Junk = Annotated[int | None, Option(metavar="N", help="Up to N random bases at each end.")]
+
+
+def given(context: Context, *but: str) -> dict[str, Any]:
+    """The options that were typed, so that the job can take the others from its --config or its --pilot."""
+    sources = {name: context.get_parameter_source(name) for name in context.params if name not in but}
+    values = {name: context.params[name] for name, source in sources.items() if source and source.name != "DEFAULT"}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}

@@ -1,7 +1,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from fastdna import typing as words
 from fastdna.cli import options
@@ -11,6 +11,7 @@ from fastdna.runtime.memory import DEFAULT_MEMORY
 
 
 def command(
+    context: Context,
     pool: Annotated[str, Argument(metavar="POOL", help="A pool in any format, a folder of its parts, or -.")],
     reads: Annotated[str, Option("-o", "--output", metavar="READS", help="The format follows the name; - is FASTQ.")],
     coverage: Annotated[float, Option(metavar="N", help="Reads, or pairs, per strand that is not lost.")] = 10,
@@ -18,36 +19,32 @@ def command(
         str | None,
         Option(
             metavar="NAME",
-            help="Start from a real run's rates: illumina, nanopore or nanopore-raw.",
+            help="Start from a real run's rates: illumina, nanopore, nanopore-raw or nanopore-r9.",
             autocompletion=completing(words.Profile),
         ),
     ] = None,
-    sub: Annotated[float | None, Option("--sub", metavar="P", help="Chance that a base is replaced.")] = None,
-    deletion: Annotated[float | None, Option("--del", metavar="P", help="Chance that a base is lost.")] = None,
-    insertion: Annotated[
-        float | None, Option("--ins", metavar="P", help="Chance of an extra base at each place.")
-    ] = None,
-    bursts: Annotated[float | None, Option(metavar="P", help="Chance that an error goes on for another base.")] = None,
-    homopolymers: Annotated[
-        float | None, Option(metavar="FACTOR", help="How much likelier indels are where a base repeats.")
-    ] = None,
-    pilot: Annotated[
-        str | None, Option(metavar="REPORT", help="Take the errors from the JSON report of a decode.")
-    ] = None,
-    dropout: Annotated[float, Option(metavar="P", help="Chance that a strand is lost.")] = 0.0,
+    sub: options.Sub = None,
+    deletion: options.Deletion = None,
+    insertion: options.Insertion = None,
+    bursts: options.Bursts = None,
+    homopolymers: options.Homopolymers = None,
+    read_spread: options.ReadSpread = None,
+    synthesis: options.Synthesis = None,
+    copies: options.Copies = None,
+    pilot: options.Pilot = None,
+    dropout: options.Dropout = 0.0,
     breakage: Annotated[float, Option(metavar="P", help="Breaks per base; each read is then of a fragment.")] = 0.0,
-    unevenness: Annotated[
-        float | None, Option(metavar="SIGMA", help="Draw reads at random, from strands of lognormal abundance.")
-    ] = None,
+    unevenness: options.Unevenness = None,
     even: Annotated[bool, Option("--even", help="Give all strands the same coverage, even with a profile.")] = False,
-    reverse: Annotated[float | None, Option(metavar="SHARE", help="Share of reads from the opposite strand.")] = None,
-    junk: Annotated[int | None, Option(metavar="N", help="Up to N random bases at each end.")] = None,
+    reverse: options.Reverse = None,
+    junk: options.Junk = None,
     adapters: Annotated[bool, Option("--adapters", help="Read on into Illumina's adapter and poly-G.")] = False,
     paired: Annotated[int | None, Option(metavar="N", help="Pairs of 2 x N; interleaved unless --mates.")] = None,
     mates: Annotated[str | None, Option(metavar="R2", help="The second mates' file; 2 x 150 unless --paired.")] = None,
     truth: Annotated[str | None, Option(metavar="FILE", help="Write a table of each read's strand and edits.")] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same reads.")] = 0,
     format: options.PoolFormat = None,
+    config: options.Config = None,
     threads: options.Threads = None,
     memory: options.Memory = DEFAULT_MEMORY,
     tmp: options.Tmp = None,
@@ -58,7 +55,7 @@ def command(
     verbose: options.Verbose = False,
 ) -> None:
     """Make shuffled, damaged reads of a pool."""
-    arguments = {name: value for name, value in locals().items() if name not in ("timings", "quiet")}
+    arguments = options.given(context, "timings", "quiet")
     from fastdna.jobs.simulate import simulate
 
     run_job(lambda progress: simulate(**arguments, progress=progress), _summary, quiet, timings)

@@ -1,9 +1,9 @@
 """`fastdna sweep`."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from fastdna import typing as words
 from fastdna.cli import options
@@ -17,6 +17,7 @@ _NUMERIC_SETTINGS = ("length", "parity", "coverage", "error_rate", "breakage", "
 
 
 def command(
+    context: Context,
     output: Annotated[
         list[str] | None,
         Option("-o", "--output", metavar="FILE", help="A .csv, .parquet or .json; a .png, .svg or .pdf. Repeatable."),
@@ -50,20 +51,32 @@ def command(
         str | None,
         Option(
             metavar="NAME",
-            help="Start from a real run's rates: illumina, nanopore or nanopore-raw.",
+            help="Start from a real run's rates: illumina, nanopore, nanopore-raw or nanopore-r9.",
             autocompletion=completing(words.Profile),
         ),
     ] = None,
     error_mix: Annotated[
         str | None, Option(metavar="SUB,DEL,INS", help="Proportions of the errors. [default: the profile's, or 1,1,1]")
     ] = None,
-    unevenness: Annotated[
-        float | None, Option(metavar="SIGMA", help="Draw reads at random, from strands of lognormal abundance.")
-    ] = None,
+    pilot: options.Pilot = None,
+    sub: options.Sub = None,
+    deletion: options.Deletion = None,
+    insertion: options.Insertion = None,
+    bursts: options.Bursts = None,
+    homopolymers: options.Homopolymers = None,
+    read_spread: options.ReadSpread = None,
+    synthesis: options.Synthesis = None,
+    copies: options.Copies = None,
+    reverse: options.Reverse = None,
+    junk: options.Junk = None,
+    unevenness: options.Unevenness = None,
     even: Annotated[bool, Option("--even", help="Give all strands the same coverage, even with a profile.")] = False,
     primers: options.Primers = None,
     max_run: options.MaxRun = defaults.MAX_RUN,
     gc: options.GC = "0.4,0.6",
+    avoid: options.Avoid = None,
+    allow_primer_ends: options.AllowPrimerEnds = False,
+    screen: options.Screen = False,
     check_bits: options.CheckBits = defaults.CHECK_BITS,
     effort: Annotated[
         str,
@@ -74,6 +87,7 @@ def command(
         ),
     ] = "max",
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same results.")] = 0,
+    config: options.Config = None,
     threads: options.Threads = None,
     memory: options.Memory = DEFAULT_MEMORY,
     tmp: options.Tmp = None,
@@ -88,7 +102,7 @@ def command(
     Every combination gets seeded round trips of random data through simulated reads. Results have 95% confidence
     intervals.
     """
-    arguments: dict[str, Any] = {name: value for name, value in locals().items() if name != "quiet"}
+    arguments = options.given(context, "quiet")
     from fastdna.jobs.sweep import sweep
 
     found = run_job(lambda progress: sweep(**arguments, progress=progress), _summary if output else None, quiet)
@@ -115,6 +129,8 @@ def _table(report: Report) -> Iterator[str]:
     for code, *rest in lines:
         yield "  ".join([code.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
     yield "\nThe ranges are 95% confidence intervals."
+    if report["even"]:
+        yield "Coverage was exactly even, which real runs never are; --unevenness, --profile or --pilot changes that."
 
 
 def _share(row: Report, name: str) -> str:

@@ -191,7 +191,9 @@ def _middle_entry(seed: Array, index: KmerIndex) -> int:
 
 
 @routine
-def _align_likeliest(candidates: Array, effort: int, part: Part, oligos: Oligos, index: KmerIndex, fronts: Array) -> int:
+def _align_likeliest(
+    candidates: Array, effort: int, part: Part, oligos: Oligos, index: KmerIndex, fronts: Array
+) -> int:
     """In order of their votes, until the rest have too few to match one that is accepted. Returns the best, or -1."""
     level, aligned, accepted, least = 1 << 62, 0, 0, 0
     while level >= least and aligned < _MAX_ALIGNED:

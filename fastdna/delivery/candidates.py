@@ -10,6 +10,7 @@ from fastdna.delivery.references import PADDING, Oligos
 from fastdna.kernels.alphabet import ZERO
 from fastdna.kernels.intrinsics import prefetch
 from fastdna.kernels.jit import Array, Bytes, routine, step
+from fastdna.kernels.kmers import signed
 
 SIDE, SCORE, EDITS, READ_START, READ_STOP, OLIGO_START, OLIGO_STOP, IS_COMPLETE = range(8)
 """The columns of an alignment. Its side is 2 x oligo, plus 1 if its places are on the read's reverse complement.
@@ -77,7 +78,7 @@ def span_in_read(alignment: Array, length: int) -> tuple[int, int]:
 @step
 def core_of(oligos: Oligos, index: KmerIndex, oligo: int) -> tuple[int, int]:
     """The whole oligo, if it has no core."""
-    return np.int64(index.cores[oligo, 0]), index.cores[oligo, 1] if index.cores[oligo, 1] else oligos.lengths[oligo]
+    return signed(index.cores[oligo, 0]), index.cores[oligo, 1] if index.cores[oligo, 1] else oligos.lengths[oligo]
 
 
 @routine
@@ -118,7 +119,7 @@ def vote(
 @step
 def add_vote(seed: Array, entry: int, part: Part, oligos: Oligos, k: int, search: Search, count: int) -> int:
     side, place = 2 * (entry >> 32) + ((entry ^ seed[TAG]) & 1), entry >> 16 & 0xFFFF
-    row = np.int64(search.row_of_side[np.uint64(side)])
+    row = signed(search.row_of_side[np.uint64(side)])
     if row >= count or search.candidates[row, SIDE] != side:
         if count == len(search.candidates):
             return count

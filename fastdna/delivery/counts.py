@@ -21,7 +21,9 @@ def write_counts(references: References, pools: list[OwnPool], tally: Tally, pat
     names = pc.coalesce(references.names, *([own["strand"]] if own else []), numbers)
     if own and pc.all(pc.equal(names, own["strand"])).as_py():
         del own["strand"]
-    table = pa.table({"name": names, **own, "reads": integer_column(tally.reads), "ambiguous": integer_column(tally.ambiguous)})
+    table = pa.table(
+        {"name": names, **own, "reads": integer_column(tally.reads), "ambiguous": integer_column(tally.ambiguous)}
+    )
     with open_table(path, table.schema, force=force, format="csv" if path == "-" else None) as writer:
         for start in range(0, len(table), _BATCH_ROWS):
             writer.write(table.slice(start, _BATCH_ROWS).combine_chunks().to_batches()[0])

@@ -5,7 +5,7 @@ Poisson number of reads. The likelihood is evaluated on a grid that closes in on
 more unevenness can stand in for dropout, so both intervals are then wide.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,10 @@ _MAX_SPREAD = 3.0
 _SEARCH_POINTS, _FINAL_POINTS = 13, 41
 _SPREAD_ROUNDS, _COVERAGE_ROUNDS = 4, 6
 _WITHIN_95, _WITHIN_SEARCH = 1.92, 7.0  # below the best log-likelihood; the first is half of chi-squared at 95%
-_OUTLIERS, _LEAST_CHANCE = 0.002, 1e-6  # a few oligos with very many reads, or with a stray one, must not decide the fit
+_OUTLIERS, _LEAST_CHANCE = (
+    0.002,
+    1e-6,
+)  # a few oligos with very many reads, or with a stray one, must not decide the fit
 _DRAWS, _TEMPERING = 200, 1.5  # the model is only roughly true, so the draws spread further than it says
 
 
@@ -49,7 +52,10 @@ def fit_evenness(counts: Array) -> Evenness:
     spreads = np.linspace(low, high, _FINAL_POINTS)
     logs = np.linspace(*_plausible_range(*_fit_coverage(spreads, means, observed, edges)), _FINAL_POINTS, axis=1)
     chances = count_chances(np.exp(logs), spreads[:, None], edges)
-    unread, error = observed[0] / len(counts), np.sqrt((observed[0] + 1) * (1 - observed[0] / len(counts))) / len(counts)
+    unread, error = (
+        observed[0] / len(counts),
+        np.sqrt((observed[0] + 1) * (1 - observed[0] / len(counts))) / len(counts),
+    )
     shares = np.clip(unread + error * np.linspace(-4, 4, _FINAL_POINTS), 0, 1 - 1e-9)
     dropouts, fits = _log_likelihoods(chances, observed, shares)  # [spread, coverage, share that is unread]
 
@@ -97,7 +103,7 @@ def _log_likelihoods(chances: Array, observed: Array, unread_shares: Array) -> t
     return dropouts, observed[0] * unread + observed[1:].sum() * np.log1p(-dropouts) + classes
 
 
-def _plausible_range(points: Array, fits: Array) -> tuple[Array, Array]:
+def _plausible_range(points: Array, fits: Array) -> tuple[Any, Any]:
     """Along the last axis, from the point before the first plausible one to the point after the last."""
     inside, last = fits >= fits.max(axis=-1, keepdims=True) - _WITHIN_SEARCH, points.shape[-1] - 1
     ends = inside.argmax(axis=-1) - 1, last + 1 - inside[..., ::-1].argmax(axis=-1)

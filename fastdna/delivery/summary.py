@@ -108,4 +108,7 @@ def coverage_by_composition(references: References, reads: Array) -> Report:
         sums = {name: np.bincount(classes, weights)[starts].astype(np.int64) for name, weights in columns.items()}
         return {"from": starts.tolist(), **{name: values.tolist() for name, values in sums.items()}}
 
-    return {"gc": table(100 * gc // references.oligos.lengths // _GC_STEP * _GC_STEP), "longest_run": table(longest_run)}
+    return {
+        "gc": table(100 * gc // references.oligos.lengths // _GC_STEP * _GC_STEP),
+        "longest_run": table(longest_run),
+    }

@@ -64,7 +64,7 @@ def convert(
         vendor: Write a vendor's order form: "idt", "twist", "agilent" or "agilent-sequences".
         split: Spread the strands over this many sub-pools. 3 turns `order.csv` into `order.1of3.csv` and so on.
         only: Write only the strands of this entry of a library.
-        unread: A table from `decode --counts`. Write only the strands that have no read in it, to order them again.
+        unread: A table from `qc --counts`. Write only the strands that have no read in it, to order them again.
         parquet_compression: The codec inside a Parquet file, such as "zstd".
         threads: The number of threads. The default is the number of CPUs available.
         tmp: The folder for scratch files. The default is the system's.
@@ -174,6 +174,11 @@ def _check_listed(counts: ReadCounts, manifests: list[Manifest], job: JobContext
     unlisted = [manifest.name for manifest in manifests if not counts.lists(manifest)]
     if len(unlisted) == len(manifests):
         raise InputError(f"{counts.label} counts no strand of pool {name_list(unlisted)}, so it is from another decode")
+    if counts.stopped_early:
+        job.warn(
+            f"{counts.label} is from a decode that stopped early, so it calls strands unread that have reads, and the "
+            "order is too large; count them with `fastdna qc POOL READS --counts FILE`"
+        )
     if unlisted:
         job.warn(
             f"{counts.label} does not list pool {name_list(unlisted)}, so the order holds all their strands; "

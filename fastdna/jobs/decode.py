@@ -18,7 +18,14 @@ from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.remote.storage import exists
 from fastdna.io.remote.urls import shown
-from fastdna.jobs.arguments import check_counts_format, parse_entry_name, parse_hint, parse_pool_id, path_list, takes_paths
+from fastdna.jobs.arguments import (
+    check_counts_format,
+    parse_entry_name,
+    parse_hint,
+    parse_pool_id,
+    path_list,
+    takes_paths,
+)
 from fastdna.reports import DecodeReport
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.job_files import JobFiles

@@ -15,6 +15,7 @@ from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.remote.storage import extended, locate
 from fastdna.io.remote.urls import is_url, shown
 from fastdna.jobs.arguments import path_list, takes_paths
+from fastdna.jobs.config import takes_config
 from fastdna.poolfile.primer_sheet import sheet_format, write_primer_sheet
 from fastdna.poolfile.tube import Tube
 from fastdna.poolfile.vendors import order_warnings
@@ -30,6 +31,7 @@ from fastdna.typing import FileFormat, ParquetCompression, PoolCode, Vendor
 
 
 @takes_paths(instead="encode_bytes(data)")
+@takes_config
 def encode(
     source: PathLike,
     pool: PathLike,
@@ -55,6 +57,7 @@ def encode(
     packed: bool = False,
     parquet_compression: ParquetCompression | None = None,
     verify: bool = False,
+    config: PathLike | None = None,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
     tmp: PathLike | None = None,
@@ -92,6 +95,7 @@ def encode(
         packed: Write Parquet or Arrow at 2 bits per base. Every command reads it, and `convert` gives letters.
         parquet_compression: The codec inside a Parquet file, such as "zstd".
         verify: Decode the whole pool before it takes its name.
+        config: A TOML file of settings, such as `plan` writes. The keywords that are given win over it.
         threads: The number of threads. The default is the number of CPUs available.
         memory: The memory to stay within, in bytes or as a size such as "500M".
         tmp: The folder for scratch files. The default is the system's.

@@ -11,6 +11,7 @@ from fastdna.design.settings import Pair, asks_for_design, pool_settings
 from fastdna.encoder.pipeline import EncodeRequest, make_table, prepare
 from fastdna.io.atomic import PathLike
 from fastdna.jobs.arguments import path_list
+from fastdna.jobs.config import takes_config
 from fastdna.poolfile.tube import Tube
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
@@ -20,6 +21,7 @@ from fastdna.runtime.report import ReportPaths, reporting
 from fastdna.typing import PoolCode
 
 
+@takes_config
 def encode_bytes(
     data: Any,
     *,
@@ -36,6 +38,7 @@ def encode_bytes(
     beside: PathLike | Sequence[PathLike] | None = None,
     compress: bool = False,
     packed: bool = False,
+    config: PathLike | None = None,
     threads: int | None = None,
     report: ReportPaths = None,
     verbose: bool = False,
@@ -60,6 +63,7 @@ def encode_bytes(
         beside: Pool files of what is already in the tube. New primers and inserts stay clear of them.
         compress: Compress the content first, if that makes it smaller.
         packed: Hold the oligos at 2 bits per base, in the columns `packed_sequence` and `length`.
+        config: A TOML file of settings, such as `plan` writes. The keywords that are given win over it.
         threads: The number of threads. The default is the number of CPUs available.
         report: One or more files for the report (.json or .html), or "-". It is written on failure too.
         verbose: Print the job's decisions on standard error.

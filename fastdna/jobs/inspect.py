@@ -1,5 +1,6 @@
 """`inspect`: check a pool against its rules, or describe reads and list the pools in them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -9,7 +10,15 @@ import numpy as np
 
 from fastdna.decoder.batches import DECODED, ReadOutcome
 from fastdna.decoder.identify.subsets import sample_of
-from fastdna.decoder.inputs.sources import OpenedInputs, ReadSource, log_of, open_reads, peek
+from fastdna.decoder.inputs.sources import (
+    OpenedInputs,
+    ReadSource,
+    log_of,
+    open_pool_files,
+    open_reads,
+    peek,
+    undamaged_reads,
+)
 from fastdna.decoder.pipeline import find_pools
 from fastdna.decoder.pool_files import PoolFiles
 from fastdna.decoder.pools.first_scan import scan_input
@@ -27,7 +36,7 @@ from fastdna.io.display import name_list
 from fastdna.jobs.arguments import parse_hint, path_list
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.constraints import Rules
-from fastdna.poolfile.checks import check_strands, describe_checks, screen_faults
+from fastdna.poolfile.checks import check_any_oligos, check_strands, describe_checks, describe_rules, rule_faults
 from fastdna.poolfile.reader import PoolReader, stated_settings
 from fastdna.reads.primers.infer import describe
 from fastdna.reports import InspectReport
@@ -60,15 +69,16 @@ def inspect(
     verbose: bool = False,
     progress: Progress | bool | None = None,
 ) -> InspectReport:
-    """Check pool files or describe reads, and return the report. Its `holds` is "pool", "reads" or "unknown".
+    """Check oligos or describe reads, and return the report.
 
-    Pool files are read whole, and a damaged strand or a broken rule raises `InputError`. Reads are described by the
-    first 200,000, and searched to the end for pools unless they come through a pipe.
+    Its `holds` is "pool", "oligos", "reads" or "unknown". Pool files are read whole, and a damaged strand or a broken
+    rule raises `InputError`. Reads are described by the first 200,000, and searched to the end for pools unless they
+    come through a pipe.
 
     Args:
         inputs: Files, folders, or "-" for standard input.
         primers: The pool's primers. They need not be given, but they help with poor reads.
-        max_run: Check this limit on homopolymers in place of the pool's own. Any input then counts as a pool.
+        max_run: Check this limit on homopolymers in place of the pool's own. Any oligos are then checked.
         gc: Likewise, the lowest and highest share of G and C in an oligo.
         avoid: Likewise, motifs that may occur on neither strand.
         screen: Likewise, require the synthesis screen. Its counts are reported for every pool.
@@ -87,7 +97,9 @@ def inspect(
             _asked_rules(max_run, gc, avoid) | ({"screen": True} if screen else {}),
         )
         with open_executor(threads, DEFAULT_MEMORY, tmp, monitor=job.monitor) as executor:
-            opened = open_reads(inputs, [], executor.resources)
+            opened = (
+                open_pool_files(inputs, executor.resources) if asked else open_reads(inputs, [], executor.resources)
+            )
             job.report.update(describe_inputs(opened))
             sample = _first_reads(opened.sources, executor.resources, job)
             reads = sample_of(list(islice(sample.batches(), 4)))
@@ -95,6 +107,9 @@ def inspect(
             result = _find_pools([sample], request, executor)
             if result.pools and (asked or _holds_oligos(result, sample)):
                 _check_pools(PoolFiles(opened.sources, request.primer_hint, executor.resources), opened, asked, job)
+                return cast(InspectReport, job.report)
+            if asked:
+                _check_oligos(opened, asked, job)
                 return cast(InspectReport, job.report)
             whole = result
             if job.report["sampled"] and not any(source.needs_this_process for source in opened.sources):
@@ -168,6 +183,15 @@ def _describe_reads(
     job.report["sampled"] &= sampled is not whole or any(source.needs_this_process for source in inputs.sources)
 
 
+def _check_oligos(inputs: OpenedInputs, asked: dict[str, Any], job: JobContext) -> None:
+    """Those of no pool of ours."""
+    if not (checks := check_any_oligos(undamaged_reads(inputs.sources), asked, job)):
+        raise InputError("the input holds no oligos")
+    job.report.update(describe_rules(checks, Counter()), holds="oligos", sampled=False)
+    if listed := [f"{count:,} {fault}" for fault, count in rule_faults(checks).items() if count]:
+        raise InputError(f"of the {job.report['reads']['total']:,} oligos, {' and '.join(listed)}")
+
+
 def _check_pools(files: PoolFiles, inputs: OpenedInputs, asked: dict[str, Any], job: JobContext) -> None:
     """The entries beside `pools` are of the first pool, except that the counts are of all."""
 
@@ -182,12 +206,11 @@ def _check_pools(files: PoolFiles, inputs: OpenedInputs, asked: dict[str, Any], 
     if not checks:
         raise InputError("the input holds reads of a pool, and not its oligos")
     job.report.update(describe_checks(checks, files.stray_lengths()), holds="pool", sampled=False)
-    faults = {f"break --{name.replace('_', '-')}": count for name, count in job.report["rules"]["violations"].items()}
     for listing in list(files.libraries.values())[:1]:
         job.report["library"] = describe_library(listing, job.report["pools"])
         if absent := [entry["name"] for entry in job.report["library"]["contents"] if not entry["reads"]]:
             job.warn(f"the input lacks {len(absent):,} of the library's entries: {name_list(absent)}")
-    faults |= screen_faults(checks)
+    faults = rule_faults([check.counts for check in checks])
     faults[f"are not intact strands of {'it' if len(checks) == 1 else 'them'}"] = len(files.stray_rows)
     if listed := [f"{count:,} {fault}" for fault, count in faults.items() if count]:
         names = name_list(entry["id"] for entry in job.report["pools"])

@@ -83,7 +83,9 @@ def qc(
         with job.timings.stage("index", "oligos") as timing:
             ordered = read_references(found.sources, resources.memory)
             room = int(_INDEX_SHARE * resources.memory) - ordered.nbytes
-            index, pools = _side_by_side(resources, lambda: build_index(ordered.oligos, room), lambda: find_own_pools(ordered))
+            index, pools = _side_by_side(
+                resources, lambda: build_index(ordered.oligos, room), lambda: find_own_pools(ordered)
+            )
             timing.items = len(ordered)
         logger.info("indexed %d oligos by their %d-mers, at every %d bases", len(ordered), index.k, index.stride)
         beside = executor.beside(ordered.nbytes + index.entries.nbytes + index.offsets.nbytes).resources
@@ -101,7 +103,7 @@ def qc(
                 lambda: coverage_by_composition(ordered, tally.reads),
             )
         job.report.update(describe_coverage(tally, fit), coverage_by=composition, **errors)
-        job.report.update(pools=(listed := describe_pools(pools, tally.reads)), pool=(listed or [None])[0])
+        job.report.update(pools=(listed := describe_pools(pools, tally.reads)), pool=next(iter(listed), None))
         job.report["strands"]["total"] = len(ordered)
         job.report["verdict"] = judge(pools, tally.reads, fit, job.report, beside) if pools and fit else None
         if counts is not None:

@@ -1,7 +1,7 @@
 """`simulate` and `simulate_table`: from a pool to the shuffled, damaged reads that a sequencer might deliver."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import Any, cast
 
@@ -13,21 +13,24 @@ from fastdna.io.inputs import find_inputs
 from fastdna.io.memory_source import memory_source
 from fastdna.io.writer import TableWriter, open_table, output_format
 from fastdna.jobs.arguments import refuse_paths, takes_paths
+from fastdna.jobs.config import takes_config
 from fastdna.reports import SimulateReport
 from fastdna.runtime.job_files import JobFiles
 from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
-from fastdna.simulation.pilot import pilot_file
 from fastdna.simulation.own_channel import ChannelFunction
+from fastdna.simulation.pilot import pilot_file
 from fastdna.simulation.run import RunSettings, simulate_run
 from fastdna.typing import FileFormat, Profile
+from fastdna.validation import USUAL_ZERO
 
 _DEFAULT_MATE_LENGTH = 150
 
 
 @takes_paths(instead="simulate_table(pool)", or_data=True)
+@takes_config
 def simulate(
     pool: PathLike | Any,
     reads: PathLike,
@@ -39,9 +42,12 @@ def simulate(
     insertion: float | None = None,
     bursts: float | None = None,
     homopolymers: float | None = None,
+    read_spread: float | None = None,
+    synthesis: str | Sequence[float] | None = None,
+    copies: float | None = None,
     pilot: PathLike | Report | None = None,
-    dropout: float = 0.0,
-    breakage: float = 0.0,
+    dropout: float = USUAL_ZERO,
+    breakage: float = USUAL_ZERO,
     unevenness: float | None = None,
     even: bool = False,
     reverse: float | None = None,
@@ -53,6 +59,7 @@ def simulate(
     channel: ChannelFunction | None = None,
     seed: int = 0,
     format: FileFormat | None = None,
+    config: PathLike | None = None,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
     tmp: PathLike | None = None,
@@ -70,13 +77,16 @@ def simulate(
         pool: A pool in any format, a folder of its parts, "-" for standard input, or strands in memory.
         reads: The file to write. Its name gives the format, and "-" is FASTQ on standard output.
         coverage: The mean number of reads, or pairs, per strand that is not lost.
-        profile: Start from the rates of a real run: illumina, nanopore or nanopore-raw.
+        profile: Start from the rates of a real run: illumina, nanopore, nanopore-raw or nanopore-r9.
         sub: The chance that a base is substituted.
         deletion: The chance that a base is deleted (`--del`).
         insertion: The chance of an inserted base at each position (`--ins`).
         bursts: The chance that an error goes on for another base. The errors per base stay as they are.
         homopolymers: The factor by which indels are likelier at a base that repeats the one before.
-        pilot: The report of a decode, or its JSON file. Its error rates, bursts and contexts replace the profile's.
+        read_spread: The sigma of a log-normal factor on each read's error rates, so that some reads are worse.
+        synthesis: Further chances of a substitution, a deletion and an insertion, which a molecule's reads share.
+        copies: The mean number of molecules per strand. Reads are drawn from those, and a strand with none is lost.
+        pilot: The report of `qc` or `decode`, or its JSON file. What it measured replaces the profile's values.
         dropout: The chance that a strand is lost altogether.
         breakage: Breaks per base, as in aged DNA. Each read is then of one fragment.
         unevenness: The sigma of the strands' lognormal abundance. Reads are then drawn at random.
@@ -91,6 +101,7 @@ def simulate(
             is called once for each batch, with a seeded NumPy generator if it has a parameter `rng`.
         seed: The same seed gives the same reads.
         format: The output's format, where its name does not tell.
+        config: A TOML file of settings, such as `plan` writes. The keywords that are given win over it.
         threads: The number of threads. The default is the number of CPUs available.
         memory: The memory to stay within, in bytes or as a size such as "500M".
         tmp: The folder for scratch files. The default is the system's.
@@ -101,7 +112,7 @@ def simulate(
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     is_path, outputs = isinstance(pool, str | os.PathLike), [reads] if mates is None else [reads, mates]
-    files = JobFiles([pool if is_path else None, pilot_file(pilot)], [*outputs, truth], scratch=[tmp])
+    files = JobFiles([pool if is_path else None, pilot_file(pilot), config], [*outputs, truth], scratch=[tmp])
     described = {**arguments, "pool": pool if is_path else None, "pilot": pilot_file(pilot)}
     with reporting("simulate", described, report, force, progress, files, verbose) as job:
         paired = _DEFAULT_MATE_LENGTH if paired is None and mates else paired
@@ -119,6 +130,7 @@ def simulate(
     return cast(SimulateReport, job.report)
 
 
+@takes_config
 def simulate_table(
     pool: Any,
     *,
@@ -129,9 +141,12 @@ def simulate_table(
     insertion: float | None = None,
     bursts: float | None = None,
     homopolymers: float | None = None,
+    read_spread: float | None = None,
+    synthesis: str | Sequence[float] | None = None,
+    copies: float | None = None,
     pilot: PathLike | Report | None = None,
-    dropout: float = 0.0,
-    breakage: float = 0.0,
+    dropout: float = USUAL_ZERO,
+    breakage: float = USUAL_ZERO,
     unevenness: float | None = None,
     even: bool = False,
     reverse: float | None = None,
@@ -140,6 +155,7 @@ def simulate_table(
     paired: int | None = None,
     channel: ChannelFunction | None = None,
     seed: int = 0,
+    config: PathLike | None = None,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
     tmp: PathLike | None = None,
@@ -154,13 +170,16 @@ def simulate_table(
     Args:
         pool: The table from `encode_bytes`, another Arrow-compatible table or column, strings or `Sequences`.
         coverage: The mean number of reads, or pairs, per strand that is not lost.
-        profile: Start from the rates of a real run: illumina, nanopore or nanopore-raw.
+        profile: Start from the rates of a real run: illumina, nanopore, nanopore-raw or nanopore-r9.
         sub: The chance that a base is substituted.
         deletion: The chance that a base is deleted (`--del`).
         insertion: The chance of an inserted base at each position (`--ins`).
         bursts: The chance that an error goes on for another base. The errors per base stay as they are.
         homopolymers: The factor by which indels are likelier at a base that repeats the one before.
-        pilot: The report of a decode, or its JSON file. Its error rates, bursts and contexts replace the profile's.
+        read_spread: The sigma of a log-normal factor on each read's error rates, so that some reads are worse.
+        synthesis: Further chances of a substitution, a deletion and an insertion, which a molecule's reads share.
+        copies: The mean number of molecules per strand. Reads are drawn from those, and a strand with none is lost.
+        pilot: The report of `qc` or `decode`, or its JSON file. What it measured replaces the profile's values.
         dropout: The chance that a strand is lost altogether.
         breakage: Breaks per base, as in aged DNA. Each read is then of one fragment.
         unevenness: The sigma of the strands' lognormal abundance. Reads are then drawn at random.
@@ -172,6 +191,7 @@ def simulate_table(
         channel: Your own channel: a function from a list of strands to reads, applied after the settings above. It
             is called once for each batch, with a seeded NumPy generator if it has a parameter `rng`.
         seed: The same seed gives the same reads.
+        config: A TOML file of settings, such as `plan` writes. The keywords that are given win over it.
         threads: The number of threads. The default is the number of CPUs available.
         memory: The memory to stay within, in bytes or as a size such as "500M".
         tmp: The folder for scratch files. The default is the system's.

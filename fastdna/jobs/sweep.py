@@ -12,6 +12,7 @@ from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
 from fastdna.jobs.arguments import path_list, several
 from fastdna.jobs.code_choice import CodeChoice, code_label, lengths_of
+from fastdna.jobs.config import takes_config
 from fastdna.jobs.decode import decode_request
 from fastdna.jobs.sweep_trials import PoolTrials, RowTrials
 from fastdna.reports import SweepReport
@@ -21,7 +22,10 @@ from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.runtime.result_files import check_formats, write_results
+from fastdna.simulation.channel import Channel
+from fastdna.simulation.description import CHANNEL_KEYWORDS, describe_channel
 from fastdna.simulation.own_channel import ChannelFunction
+from fastdna.simulation.pilot import load_pilot, pilot_file
 from fastdna.simulation.run import RunSettings
 from fastdna.sweeps.figure import draw
 from fastdna.sweeps.grid import SETTINGS, Point, grid_points, option_name, threshold_candidates
@@ -34,9 +38,11 @@ Numbers = float | str | Iterable[float] | None
 
 _DEFAULTS = {"parity": defaults.PARITY, "coverage": 10, "breakage": 0, "dropout": 0}
 """Of the settings that only a sweep of pools has."""
+_OF_POOLS = ("primers", "unevenness", "bursts", "homopolymers", "read_spread", "synthesis", "copies", "reverse", "junk")
 _COUNTS = ("length", "size", "strands", "message_bits", "trials", "decoded")
 
 
+@takes_config
 def sweep(
     output: PathLike | Iterable[PathLike] | None = (),
     *,
@@ -53,16 +59,31 @@ def sweep(
     success: float = 0.95,
     rows: bool = False,
     profile: Profile | None = None,
+    pilot: PathLike | Report | None = None,
     error_mix: str | Sequence[float] | None = None,
+    sub: float | None = None,
+    deletion: float | None = None,
+    insertion: float | None = None,
+    bursts: float | None = None,
+    homopolymers: float | None = None,
+    read_spread: float | None = None,
+    synthesis: str | Sequence[float] | None = None,
+    copies: float | None = None,
+    reverse: float | None = None,
+    junk: int | None = None,
     unevenness: float | None = None,
     even: bool = False,
     channel: ChannelFunction | None = None,
     primers: Pair | None = None,
     max_run: int = defaults.MAX_RUN,
     gc: Pair = (0.4, 0.6),
+    avoid: Pair | None = (),
+    allow_primer_ends: bool = False,
+    screen: bool = False,
     check_bits: int = defaults.CHECK_BITS,
     effort: Effort = "max",
     seed: int = 0,
+    config: PathLike | None = None,
     threads: int | None = None,
     memory: str | int = DEFAULT_MEMORY,
     tmp: PathLike | None = None,
@@ -85,15 +106,26 @@ def sweep(
         parity: The share of each block's strands that are parity. The default is 0.15.
         coverage: The mean number of reads per strand. The default is 10.
         error_rate: Substitutions, deletions and insertions together, per base. The default is the profile's, or 0.
-        breakage: Breaks per base, as in aged DNA. The default is 0.
-        dropout: The chance that a strand is lost altogether. The default is 0.
+        breakage: Breaks per base, as in aged DNA. The default is the pilot's, or 0.
+        dropout: The chance that a strand is lost altogether. The default is the pilot's, or 0.
         trials: The number of trials per combination. The default is 20, or 10,000 with `rows`.
         threshold: The setting whose hardest workable value to find by bisection: parity, coverage, error_rate,
             breakage or dropout. Give that setting as the two ends of a range, or as the values to choose among.
         success: The share of trials that must decode at a threshold.
         rows: Try the inner code alone: a trial is one message, read once, with no pool.
-        profile: Start from the rates of a real run: illumina, nanopore or nanopore-raw.
+        profile: Start from the rates of a real run: illumina, nanopore, nanopore-raw or nanopore-r9.
+        pilot: The report of `qc` or `decode`, or its JSON file. What it measured replaces the profile's values.
         error_mix: The proportions of substitutions, deletions and insertions. The default is the profile's, or equal.
+        sub: The chance that a base is substituted.
+        deletion: The chance that a base is deleted (`--del`).
+        insertion: The chance of an inserted base at each position (`--ins`).
+        bursts: The chance that an error goes on for another base. The errors per base stay as they are.
+        homopolymers: The factor by which indels are likelier at a base that repeats the one before.
+        read_spread: The sigma of a log-normal factor on each read's error rates, so that some reads are worse.
+        synthesis: Further chances of a substitution, a deletion and an insertion, which a molecule's reads share.
+        copies: The mean number of molecules per strand. Reads are drawn from those, and a strand with none is lost.
+        reverse: The share of reads that come from the opposite strand.
+        junk: Add up to this many random bases at each end.
         unevenness: The sigma of the strands' lognormal abundance. Without it or a profile, coverage is exactly even.
         even: Give every strand the same coverage, even with a profile.
         channel: Your own channel, as for `simulate`. If it has a parameter `error_rate`, it gets the sweep's value and
@@ -101,10 +133,14 @@ def sweep(
         primers: The left and right primers, as they stand on the strand from 5' to 3'.
         max_run: The longest homopolymer allowed, or 0 for no limit.
         gc: The lowest and highest share of G and C in an oligo.
+        avoid: Motifs, in IUPAC letters, that may occur on neither strand.
+        allow_primer_ends: Let the primers' 3' ends occur in the insert.
+        screen: Keep stems, repeats, extremes of local GC content and primer look-alikes out of the oligos.
         check_bits: The width of each strand's seal (its checksum). A wrong strand passes once in 2^check_bits.
         effort: The decoder's effort. "consensus" succeeds as often as "max" and is faster, but stops counting strands
             once it has enough.
         seed: The same seed gives the same results, on any number of threads or machines.
+        config: A TOML file of settings, such as `plan` writes. The keywords that are given win over it.
         threads: The number of trials to run at once. The default is the number of CPUs available.
         memory: The memory to stay within, in bytes or as a size such as "500M".
         tmp: The folder for scratch files. On a cluster, every machine must see it.
@@ -117,10 +153,15 @@ def sweep(
     arguments = {name: value for name, value in locals().items() if name != "progress"}
     arguments |= {name: _listed(name, arguments[name]) for name in SETTINGS if arguments[name] is not None}
     outputs = arguments["output"] = path_list(output)
-    with reporting("sweep", arguments, report, force, progress, JobFiles([], outputs, scratch=[tmp]), verbose) as job:
+    described, files = (
+        arguments | {"pilot": pilot_file(pilot)},
+        JobFiles([pilot_file(pilot), config], outputs, scratch=[tmp]),
+    )
+    with reporting("sweep", described, report, force, progress, files, verbose) as job:
         check_formats(outputs)
-        experiment, profile_rate = _experiment(arguments)
-        values = _values(arguments, profile_rate)
+        experiment, run_settings = _experiment(arguments)
+        values = _values(arguments, run_settings.channel)
+        job.report.update(channel=describe_channel(run_settings.channel), even=None if rows else run_settings.even)
         threshold = _checked_threshold(threshold, success, values)
         candidates = []
         if threshold:
@@ -162,9 +203,11 @@ def _listed(name: str, values: Any) -> list[Any]:
         raise UsageError(f"{option_name(name)} must be {kind} with commas between, not {values!r}") from None
 
 
-def _experiment(arguments: Report) -> tuple[PoolTrials | RowTrials, float]:
-    """The trials that the arguments ask for, and the profile's error rate."""
-    simulation = {name: arguments[name] for name in ("profile", "unevenness", "even", "channel")}
+def _experiment(arguments: Report) -> tuple[PoolTrials | RowTrials, RunSettings]:
+    """The trials that the arguments ask for, and their channel before a point of the grid changes it."""
+    shared = [name for name in (*CHANNEL_KEYWORDS, "profile", "even", "channel") if name not in SETTINGS]
+    simulation = {name: arguments[name] for name in shared if name in arguments}
+    simulation["pilot"] = None if arguments["pilot"] is None else load_pilot(arguments["pilot"])  # for other machines
     settings = RunSettings.from_keywords({**simulation, "coverage": 1, "seed": arguments["seed"]})
     rates = settings.channel.sub, settings.channel.deletion, settings.channel.insertion
     mix = _error_mix(arguments["error_mix"] if arguments["error_mix"] is not None else rates if any(rates) else [1] * 3)
@@ -173,10 +216,13 @@ def _experiment(arguments: Report) -> tuple[PoolTrials | RowTrials, float]:
         label = code_label(choice)
         codes[f"{label} ({len(codes) + 1})" if label in codes else label] = choice
     if arguments["rows"]:
-        return RowTrials(settings.seed, codes, mix, simulation), round(sum(rates), 9)
-    rules = {name: arguments[name] for name in ("primers", "max_run", "gc", "check_bits")}
+        return RowTrials(settings.seed, codes, mix, simulation), settings
+    rules = {
+        name: arguments[name]
+        for name in ("primers", "max_run", "gc", "avoid", "allow_primer_ends", "screen", "check_bits")
+    }
     size, request = parse_size(arguments["size"]), decode_request(None, None, arguments["effort"])
-    return PoolTrials(settings.seed, codes, mix, simulation, size, rules, request), round(sum(rates), 9)
+    return PoolTrials(settings.seed, codes, mix, simulation, size, rules, request), settings
 
 
 def _error_mix(mix: str | Sequence[float]) -> tuple[float, ...]:
@@ -191,12 +237,13 @@ def _error_mix(mix: str | Sequence[float]) -> tuple[float, ...]:
     return tuple(part / sum(parts) for part in parts)
 
 
-def _values(arguments: Report, profile_rate: float) -> dict[str, list[Any]]:
+def _values(arguments: Report, channel: Channel) -> dict[str, list[Any]]:
     """The checked values of each numeric setting."""
-    fallbacks: dict[str, float] = {"length": defaults.LENGTH, "error_rate": profile_rate}
+    error_rate = round(channel.sub + channel.deletion + channel.insertion, 9)
+    fallbacks: dict[str, float] = {"length": defaults.LENGTH, "error_rate": error_rate}
     if not arguments["rows"]:
-        fallbacks |= _DEFAULTS
-    elif given := [name for name in (*_DEFAULTS, "primers", "unevenness") if arguments[name] is not None]:
+        fallbacks |= _DEFAULTS | {"breakage": channel.breakage, "dropout": channel.dropout}
+    elif given := [name for name in (*_DEFAULTS, *_OF_POOLS) if arguments[name] is not None]:
         raise UsageError(f"--rows reads each codeword once and has no pool, so leave out {option_name(given[0])}")
     if empty := [name for name in SETTINGS if arguments[name] == []]:
         raise UsageError(f"{option_name(empty[0])} needs at least one value")

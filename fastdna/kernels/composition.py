@@ -6,6 +6,7 @@ import numpy as np
 
 from fastdna.kernels.alphabet import AS_DNA, C, G
 from fastdna.kernels.jit import Array, Bytes, kernel
+from fastdna.kernels.kmers import signed
 from fastdna.kernels.sequences import Sequences
 
 
@@ -27,7 +28,7 @@ def _count_bases(data: Bytes, starts: Array, lengths: Array, gc: Array, longest_
     for row in range(len(starts)):
         strong, run, longest, before = 0, 0, 0, -1
         for letter in data[starts[row] : starts[row] + lengths[row]]:
-            base = np.int64(AS_DNA[letter])
+            base = signed(AS_DNA[letter])
             strong += (base == C) | (base == G)
             run, before = run * (base == before) + 1, base
             longest = max(longest, run)

@@ -16,7 +16,7 @@ from fastdna.simulation.description import DescribedChannel
 MAX_COVERAGE = 200
 _DRAWS = 1000
 _REAL_READS = 0.12
-"""How far real reads may stray from a simulation of them: the sigma of the logarithm of the odds of missing a strand."""
+"""How far real reads may stray from their simulation: the sigma of the logarithm of the odds of missing a strand."""
 _ERROR_SENSITIVITY = 2  # those odds grow about as the square of the error rate
 _MANY_COPIES = 40  # beyond which the number of molecules only widens the log-normal distribution
 

@@ -62,7 +62,9 @@ class Effort(NamedTuple):
     def stages(self) -> list[RecoveryStage]:
         rounds = [one for one in JOIN_ROUNDS if one.effort.list_size <= self.max_list_sizes[one.sizes.start > 1]]
         return [
-            replace(stage, run=partial(list_decode_clusters, rounds=rounds)) if stage.run is list_decode_clusters else stage
+            replace(stage, run=partial(list_decode_clusters, rounds=rounds))
+            if stage.run is list_decode_clusters
+            else stage
             for stage in RECOVERY_STAGES
             if stage.name not in self.skipped_stages
         ]
@@ -78,13 +80,20 @@ def measure_curve(
     """For a pool whose seals have so many `check_bits`."""
     length, curve = settings.rules.insert_length, None
     edits = (channel.errors_per_base + channel.breakage) * length
-    scale = effort.sample * min(_SAMPLE_LENGTH / length, 1) * (_CLEAN_FACTOR if edits < _NOISY_EDITS else min(_SAMPLE_EDITS / edits, 1))
+    scale = (
+        effort.sample
+        * min(_SAMPLE_LENGTH / length, 1)
+        * (_CLEAN_FACTOR if edits < _NOISY_EDITS else min(_SAMPLE_EDITS / edits, 1))
+    )
     for sample in _SAMPLES:
         reads, tried = np.array(list(sample)), np.maximum(scale * np.array(list(sample.values())), _MIN_STRANDS)
         with resources.monitor.timings.stage("rehearse", "reads", int(reads @ tried)):
             more = _rehearse(settings, check_bits, channel, reads, tried.astype(np.int64), effort, resources, seed)
         curve = more if curve is None else curve + more
-        last, earlier = more.missed[-2:].sum() / more.tried[-2:].sum(), more.missed[-4:-2].sum() / more.tried[-4:-2].sum()
+        last, earlier = (
+            more.missed[-2:].sum() / more.tried[-2:].sum(),
+            more.missed[-4:-2].sum() / more.tried[-4:-2].sum(),
+        )
         if last < _FLAT_MISSES or (_STILL_FALLING * earlier < last < 0.5 and any(channel.synthesis)):
             break
     assert curve is not None
@@ -93,7 +102,14 @@ def measure_curve(
 
 
 def _rehearse(
-    settings: Settings, check_bits: int, channel: Channel, reads: Array, tried: Array, effort: Effort, resources: Resources, seed: int
+    settings: Settings,
+    check_bits: int,
+    channel: Channel,
+    reads: Array,
+    tried: Array,
+    effort: Effort,
+    resources: Resources,
+    seed: int,
 ) -> RecoveryCurve:
     tested = int(tried.sum())
     sample, layout = _sample_pool(settings, check_bits, _POOL_FACTOR * tested, is_whole=not channel.breakage)
@@ -116,7 +132,9 @@ def _rehearse(
     votes = pool.blocks.strands().votes(0)
     is_found = votes.evidence[:tested] > 0
     is_wrong = is_found & (votes.payloads(slice(tested), layout.payload_bytes) != payloads[:tested]).any(axis=1)
-    return RecoveryCurve(reads, tried, np.bincount(classes[~is_found | is_wrong], minlength=len(reads)), int(is_wrong.sum()))
+    return RecoveryCurve(
+        reads, tried, np.bincount(classes[~is_found | is_wrong], minlength=len(reads)), int(is_wrong.sum())
+    )
 
 
 def _reads(oligos: Sequences, counts: Array, channel: Channel, seed: int) -> Iterator[Batch]:

@@ -1,12 +1,16 @@
-"""Checking the strands of a pool file against its design rules, and counting what they look like."""
+"""Checking oligos against design rules, and counting what they look like."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastdna.kernels.alphabet import AS_DNA
+from fastdna.kernels.composition import composition_of
 from fastdna.kernels.jit import Array, Bytes
+from fastdna.kernels.sequences import Sequences
 from fastdna.pool.constraints import MOTIF, RULE_NAMES, Rules
 from fastdna.pool.screen import SCREEN_RULES
 from fastdna.poolfile.description import describe_pool
@@ -17,65 +21,80 @@ _RULE_BITS = RULE_NAMES | {name: bit for name, (bit, _) in SCREEN_RULES.items()}
 
 
 @dataclass
-class PoolCheck:
-    reader: PoolReader
+class RuleCheck:
+    """Counts over oligos that share their rules."""
+
     rules: Rules
-    seen: SeenAddresses
     rows: int = 0
     violations: Counter[str] = field(default_factory=Counter)
     gc: Counter[int] = field(default_factory=Counter)
     longest_run: Counter[int] = field(default_factory=Counter)
 
+    def __post_init__(self) -> None:
+        self._screened = replace(self.rules, screen=True)  # the screen is always reported, and is a rule only for some
+
+    def add(self, oligos: Bytes) -> None:
+        composition = composition_of(Sequences.from_matrix(oligos))
+        self.rows += len(oligos)
+        self.gc += _histogram(composition.gc)
+        self.longest_run += _histogram(composition.longest_run)
+        violations = self._screened.violations(oligos) | MOTIF * self.rules.primers_hold_motif
+        self.violations.update({name: int(np.count_nonzero(violations & bit)) for name, bit in _RULE_BITS.items()})
+
+
+class PoolCheck(NamedTuple):
+    reader: PoolReader
+    seen: SeenAddresses
+    counts: RuleCheck
+
 
 def check_strands(
     reader: PoolReader, rules: Rules, batches: Iterable[tuple[PoolRows, Array]], job: JobContext
 ) -> PoolCheck:
-    check = PoolCheck(reader, rules, SeenAddresses(reader.manifest))
-    screened = replace(rules, screen=True)  # the screen is reported for any pool, and is a rule only for some
+    check = PoolCheck(reader, SeenAddresses(reader.manifest), RuleCheck(rules))
     advance = job.counter("strands checked", reader.manifest.strands)
     for batch, _ in batches:
         with job.timings.stage("check", "strands", len(batch.oligos)):
             check.seen.firsts(batch.addresses)
-            check.rows += len(batch.oligos)
-            check.gc += _histogram(np.count_nonzero((batch.oligos == ord("G")) | (batch.oligos == ord("C")), axis=1))
-            check.longest_run += _histogram(_longest_runs(batch.oligos))
-            violations = screened.violations(batch.oligos) | MOTIF * rules.primers_hold_motif
-            check.violations.update({name: int(np.count_nonzero(violations & bit)) for name, bit in _RULE_BITS.items()})
+            check.counts.add(batch.oligos)
         advance(len(batch.oligos))
-    check.seen.warn_of_gaps(check.rows, job)
+    check.seen.warn_of_gaps(check.counts.rows, job)
     return check
 
 
-def screen_faults(checks: Sequence[PoolCheck]) -> dict[str, int]:
-    """Of the pools that should meet the screen, the strands that break each of its rules."""
+def check_any_oligos(batches: Iterable[Sequences], asked: dict[str, Any], job: JobContext) -> list[RuleCheck]:
+    """A check for each length, of only the rules that were asked for."""
+    checks: dict[int, RuleCheck] = {}
+    advance, rules = job.counter("oligos checked"), {"max_run": 0, "gc": (0, 1), "avoid_primer_ends": False, **asked}
+    for batch in batches:
+        order = np.argsort(batch.lengths, kind="stable")
+        for rows in np.split(order, 1 + np.flatnonzero(np.diff(batch.lengths[order]))) if len(batch) else ():
+            if length := int(batch.lengths[rows[0]]):
+                check = checks.get(length) or checks.setdefault(length, RuleCheck(Rules(length, **rules)))
+                check.add(AS_DNA[batch[rows].to_matrix()])
+        advance(len(batch))
+    return list(checks.values())
+
+
+def rule_faults(checks: Sequence[RuleCheck]) -> dict[str, int]:
+    """The oligos that break each rule. Those of the screen count only where it is asked for."""
     screened = [check for check in checks if check.rules.screen]
-    return {f"hold {text}": sum(one.violations[name] for one in screened) for name, (_, text) in SCREEN_RULES.items()}
+    return {
+        **{f"break --{name.replace('_', '-')}": sum(one.violations[name] for one in checks) for name in RULE_NAMES},
+        **{f"hold {text}": sum(one.violations[name] for one in screened) for name, (_, text) in SCREEN_RULES.items()},
+    }
 
 
-def describe_checks(checks: Sequence[PoolCheck], stray_lengths: Iterable[Array]) -> Report:
-    """The report's entries. The counts are of all the pools, and `pool`, `primers` and the rules are of the first."""
-    lengths = sum(map(_histogram, stray_lengths), Counter[int]())
-    damaged, rules = lengths.total(), checks[0].rules
-    lengths = sum((Counter({check.reader.length: check.rows}) for check in checks), lengths)
+def describe_rules(checks: Sequence[RuleCheck], other_lengths: Counter[int]) -> Report:
+    """The counts are of all the checks, and the rules are those of the first."""
+    rules, lengths = checks[0].rules, sum((Counter({one.rules.length: one.rows}) for one in checks), other_lengths)
     histograms = {
         "length": lengths,
         "gc": sum((check.gc for check in checks), Counter[int]()),
         "longest_run": sum((check.longest_run for check in checks), Counter[int]()),
     }
-    pools = [
-        {**describe_pool(check.reader.manifest), "primers": list(check.reader.primer_texts), "reads": check.rows}
-        for check in checks
-    ]
     return {
-        "pool": describe_pool(checks[0].reader.manifest),
-        "pools": pools,
-        "primers": pools[0]["primers"],
         "reads": {"total": lengths.total()},
-        "strands": {
-            "total": sum(pool["strands"] for pool in pools),
-            "recovered": sum(check.seen.distinct for check in checks),
-            "damaged": damaged,
-        },
         "distributions": {name: sorted(map(list, counts.items())) for name, counts in histograms.items()},
         "rules": {
             "max_run": rules.max_run,
@@ -90,16 +109,26 @@ def describe_checks(checks: Sequence[PoolCheck], stray_lengths: Iterable[Array])
     }
 
 
+def describe_checks(checks: Sequence[PoolCheck], stray_lengths: Iterable[Array]) -> Report:
+    """The report's entries. The counts are of all the pools, and `pool` and `primers` are of the first."""
+    strays = sum(map(_histogram, stray_lengths), Counter[int]())
+    pools = [
+        {**describe_pool(check.reader.manifest), "primers": list(check.reader.primer_texts), "reads": check.counts.rows}
+        for check in checks
+    ]
+    return {
+        "pool": describe_pool(checks[0].reader.manifest),
+        "pools": pools,
+        "primers": pools[0]["primers"],
+        "strands": {
+            "total": sum(pool["strands"] for pool in pools),
+            "recovered": sum(check.seen.distinct for check in checks),
+            "damaged": strays.total(),
+        },
+        **describe_rules([check.counts for check in checks], strays),
+    }
+
+
 def _histogram(values: Array) -> Counter[int]:
     distinct, counts = np.unique(values, return_counts=True)
     return Counter(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
-
-
-def _longest_runs(oligos: Bytes) -> Array:
-    """After i rounds, `repeats` marks where i + 2 equal bases start."""
-    runs, rows, repeats = np.ones(len(oligos), np.int64), np.arange(len(oligos)), oligos[:, 1:] == oligos[:, :-1]
-    while (longer := repeats.any(axis=1)).any():
-        rows, repeats = rows[longer], repeats[longer]
-        runs[rows] += 1
-        repeats = repeats[:, 1:] & repeats[:, :-1]
-    return runs

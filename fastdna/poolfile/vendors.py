@@ -14,6 +14,10 @@ class Vendor(NamedTuple):
     longest: int
     wants_zip: bool = False
 
+    @property
+    def lengths(self) -> range:
+        return range(self.shortest, self.longest + 1)
+
 
 _AGILENT_COLUMNS = {"SequenceName": "name", "Sequence": "sequence", "Replication": "copies"}
 VENDORS = {
@@ -35,7 +39,7 @@ def order_warnings(name: str | None, length: int, path: str) -> Iterator[str]:
     if name is None:
         return
     vendor = get_vendor(name)
-    if not vendor.shortest <= length <= vendor.longest:
+    if length not in vendor.lengths:
         yield (
             f"the oligos have {length} nt, and {vendor.product} takes {vendor.shortest} to {vendor.longest} nt; "
             "ask the vendor, or encode with another --length"

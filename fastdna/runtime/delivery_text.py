@@ -12,7 +12,9 @@ def delivery_sentences(report: Mapping[str, Any]) -> dict[str, str]:
     shares = (f"{reads[name] / reads['total']:.1%}" for name in ("assigned", "ambiguous", "foreign"))
     only_ambiguous = f", of which {oligos['only_ambiguous']:,} have ambiguous ones" * bool(oligos["only_ambiguous"])
     text = {
-        "reads": "Of {:,} reads, {} are of one oligo, {} fit several, and {} are foreign.".format(reads["total"], *shares),
+        "reads": "Of {:,} reads, {} are of one oligo, {} fit several, and {} are foreign.".format(
+            reads["total"], *shares
+        ),
         "oligos": f"The {oligos['total']:,} oligos have a mean of {oligos['mean_reads']:.3g} "
         f"{'pairs' if reads['pairs'] else 'reads'} each, and {oligos['unread']:,} have none{only_ambiguous}.",
     }
@@ -32,7 +34,7 @@ def delivery_sentences(report: Mapping[str, Any]) -> dict[str, str]:
         text["synthesis"] = (
             "Too few oligos have five reads to tell errors of synthesis from those of sequencing."
             if shared is None
-            else f"Most reads of an oligo share {sum(shared.values()):.3%} per base, which points to synthesis."
+            else f"Errors that most reads of an oligo share, as from synthesis, make up {sum(shared.values()):.3%}."
         )
         text["truncations"] = f"{truncations['share']:.1%} of the assigned reads lack a part of their oligo."
     if report["verdict"] is not None:

@@ -177,7 +177,7 @@ def _write_all(report: Report, destinations: list[str]) -> None:
 
 def _write(report: Report, path: str) -> None:
     if _is_html(path):
-        from fastdna.runtime.html_report import render_page
+        from fastdna.runtime.pages.report_page import render_page
 
         text = render_page(report)
     else:

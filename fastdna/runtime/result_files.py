@@ -15,7 +15,7 @@ from fastdna.io.writer import open_table
 from fastdna.runtime.report import Report
 
 _TABLES = ("parquet", "arrow", "csv", "tsv")
-_FIGURES = ("png", "svg", "pdf")
+FIGURES = ("png", "svg", "pdf")
 
 Draw = Callable[[Report, BinaryIO, str], None]
 """Draws a report into a file, in the named format."""
@@ -23,12 +23,12 @@ Draw = Callable[[Report, BinaryIO, str], None]
 
 def check_formats(paths: Iterable[PathLike]) -> None:
     for path in paths:
-        if _format(path) not in ("json", *_TABLES, *_FIGURES):
+        if format_of(path) not in ("json", *_TABLES, *FIGURES):
             raise UsageError(
                 "--output must end in .json for the report, .parquet, .arrow, .csv or .tsv for the table, "
                 f"or .png, .svg or .pdf for a figure; not {shown(path)!r}"
             )
-        if _format(path) in _FIGURES and find_spec("matplotlib") is None:
+        if format_of(path) in FIGURES and find_spec("matplotlib") is None:
             raise UsageError('a figure needs the plot extra: run pip install ".[plot]" in a clone of fastdna')
 
 
@@ -36,8 +36,8 @@ def write_results(
     paths: Iterable[PathLike], report: Report, tabulate: Callable[[Report], pa.RecordBatch], draw: Draw, force: bool
 ) -> None:
     """Figures come last, so that a failure to draw one cannot cost the measurements."""
-    for path in sorted(paths, key=lambda path: _format(path) in _FIGURES):
-        if (format := _format(path)) in _TABLES:
+    for path in sorted(paths, key=lambda path: format_of(path) in FIGURES):
+        if (format := format_of(path)) in _TABLES:
             batch = tabulate(report)
             with open_table(path, batch.schema, force=force, format=format) as writer:
                 writer.write(batch)
@@ -49,6 +49,6 @@ def write_results(
                 draw(report, file, format)
 
 
-def _format(path: PathLike) -> str:
+def format_of(path: PathLike) -> str:
     """A stream whose name does not tell gets CSV."""
     return os.path.splitext(shown(path))[1][1:].lower() or "csv" * is_stream(path)

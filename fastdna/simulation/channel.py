@@ -13,7 +13,17 @@ from fastdna.kernels.hashing import scramble
 from fastdna.kernels.jit import Array, Bytes, frozen, kernel, routine
 from fastdna.kernels.sequences import Sequences
 from fastdna.simulation.breakage import check_breakage, draw_fragments
-from fastdna.simulation.edits import BASES, Thresholds, damage, damage_in_context, draw, draw_factor, miscall, thresholds_for, times
+from fastdna.simulation.edits import (
+    BASES,
+    Thresholds,
+    damage,
+    damage_in_context,
+    draw,
+    draw_factor,
+    miscall,
+    thresholds_for,
+    times,
+)
 from fastdna.simulation.error_pattern import MAX_BURSTS, ErrorPattern, error_table
 from fastdna.simulation.synthesis import Synthesised, synthesise
 from fastdna.validation import real_number
@@ -149,7 +159,12 @@ Reads = Sequences | tuple[Sequences, Sequences]
 
 
 def sequence(
-    strands: Sequences, picks: Array, channel: Channel, seed: int = 0, first_read: int = 0, molecules: Array | None = None
+    strands: Sequences,
+    picks: Array,
+    channel: Channel,
+    seed: int = 0,
+    first_read: int = 0,
+    molecules: Array | None = None,
 ) -> Reads:
     """A read, or a pair, of each `strands[picks[i]]`. Its errors depend only on `seed` and `first_read + i`.
 
@@ -161,7 +176,12 @@ def sequence(
 
 
 def sequence_with_truth(
-    strands: Sequences, picks: Array, channel: Channel, seed: int, first_read: int, log_edits: bool,
+    strands: Sequences,
+    picks: Array,
+    channel: Channel,
+    seed: int,
+    first_read: int,
+    log_edits: bool,
     molecules: Array | None = None,
 ) -> tuple[Reads, Truth]:
     strands.check()
@@ -190,8 +210,8 @@ def sequence_with_truth(
     _sequence(
         chosen.data, chosen.starts, chosen.lengths,
         (thresholds_for(molecule_sub, channel.deletion, channel.insertion), thresholds_for(channel.sub, 0.0, 0.0)),
-        table, float(channel.read_spread), float(channel.reverse), int(channel.junk), int(channel.paired_length or 0), frozen(tails),
-        np.uint64(seed % 2**64), int(first_read), frozen(molecule_room),
+        table, float(channel.read_spread), float(channel.reverse), int(channel.junk), int(channel.paired_length or 0),
+        frozen(tails), np.uint64(seed % 2**64), int(first_read), frozen(molecule_room),
         np.empty((2, int(molecule_room.max(initial=0))), np.uint8), data, frozen(starts), lengths, facts, log,
     )  # fmt: skip
     reads = [Sequences(data[mate], starts, lengths[mate], starts + total) for mate in range(mates)]

@@ -66,7 +66,9 @@ def check_coverage(coverage: float) -> None:
         raise UsageError(f"coverage must be above 0 and at most {_MAX_COVERAGE:.0e} reads per strand, not {coverage}")
 
 
-def _draw_histogram(strands: int, coverage: float, channel: Channel, rng: np.random.Generator) -> Counter[tuple[int, int]]:
+def _draw_histogram(
+    strands: int, coverage: float, channel: Channel, rng: np.random.Generator
+) -> Counter[tuple[int, int]]:
     """How many strands have each number of reads and of molecules."""
     histogram: Counter[tuple[int, int]] = Counter()
     for first in range(0, strands, _CHUNK):

@@ -36,6 +36,12 @@ def pilot_file(pilot: Any) -> PathLike | None:
     return pilot if isinstance(pilot, str | os.PathLike) else None
 
 
+def load_pilot(pilot: PathLike | Mapping[str, Any]) -> Mapping[str, Any]:
+    """The report itself, once it is known to be fit for a pilot."""
+    read_pilot(pilot)
+    return pilot if isinstance(pilot, Mapping) else _load(pilot)
+
+
 def read_pilot(pilot: PathLike | Mapping[str, Any]) -> Pilot:
     """From the report of `qc` or of `decode`. It is a JSON file, or the report itself."""
     if not isinstance(pilot, Mapping | str | os.PathLike):
@@ -43,7 +49,9 @@ def read_pilot(pilot: PathLike | Mapping[str, Any]) -> Pilot:
             f"pilot must be the report of a decode or of `qc`, or its file's name, not {type(pilot).__name__}"
         )
     name, report = ("the pilot report", pilot) if isinstance(pilot, Mapping) else (shown(pilot), _load(pilot))
-    if not isinstance(report, Mapping) or ("error_rates" not in report and report.get("command") not in ("decode", "qc")):
+    if not isinstance(report, Mapping) or (
+        "error_rates" not in report and report.get("command") not in ("decode", "qc")
+    ):
         raise InputError(
             f"{name} is not the report of a decode or of `qc`; make one with `fastdna qc POOL READS --report FILE.json`"
         )
@@ -82,7 +90,9 @@ class _Values:
 
     def numbers(self, most: float, *keys: str) -> list[float]:
         values = self.get(*keys)
-        return [self.checked(value, most, *keys) for value in (values if values and isinstance(values, list) else [None])]
+        return [
+            self.checked(value, most, *keys) for value in (values if values and isinstance(values, list) else [None])
+        ]
 
     def rates(self, most: float, *keys: str) -> Rates:
         return tuple(self.number(most, *keys, kind) for kind in KINDS)

@@ -93,7 +93,9 @@ def simulate_run(
             if settings.with_truth:
                 from fastdna.simulation.truth import truth_table  # pyarrow.compute is slow to import
 
-                tables.append(truth_table(truth, molecules >> COPY_BITS, first, paired=channel.paired_length is not None))
+                tables.append(
+                    truth_table(truth, molecules >> COPY_BITS, first, paired=channel.paired_length is not None)
+                )
             return tables
 
     batches = map_in_order(make_batch, _drawn_strands(pool, sampling, channel, resources, job), resources.threads)

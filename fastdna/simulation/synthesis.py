@@ -20,13 +20,17 @@ class Synthesised(NamedTuple):
     """The edits of one after another, as `edits` notes them."""
 
 
-def synthesise(strands: Sequences, molecules: Array, rates: tuple[float, ...], seed: int, log_edits: bool) -> Synthesised:
+def synthesise(
+    strands: Sequences, molecules: Array, rates: tuple[float, ...], seed: int, log_edits: bool
+) -> Synthesised:
     """The errors of each row depend only on `seed` and on its number in `molecules`."""
     room = strands.lengths + (strands.lengths * 2 * rates[2]).astype(np.int64) + 32
     starts, data = frozen(np.cumsum(room) - room), np.empty(int(room.sum()), np.uint8)
     lengths, log_ends, log = room.copy(), np.zeros_like(room), np.zeros((1 + 2 * len(data)) * log_edits, np.int64)
     rows, thresholds = (strands.data, strands.starts, strands.lengths), thresholds_for(*rates)
-    _synthesise(*rows, frozen(molecules, np.int64), thresholds, np.uint64(seed % 2**64), data, starts, lengths, log, log_ends)
+    _synthesise(
+        *rows, frozen(molecules, np.int64), thresholds, np.uint64(seed % 2**64), data, starts, lengths, log, log_ends
+    )
     return Synthesised(Sequences(data, starts, lengths), log_ends, log[1 : 1 + log[:1].sum()])
 
 

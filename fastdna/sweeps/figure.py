@@ -29,6 +29,7 @@ _STYLE: Any = {
 }
 _PANEL_INCHES = 3.4, 2.7
 _LEGEND_ROW_INCHES = 0.2
+_LOGARITHMIC_SPAN = 8
 
 
 def draw(report: Report, file: BinaryIO, format: str) -> None:
@@ -60,12 +61,32 @@ def draw(report: Report, file: BinaryIO, format: str) -> None:
                 _draw_line(axes, rows, x, y, *style) for rows, style in zip(lines.values(), styles, strict=False)
             ]
             axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
+            for name, axis in ((x, "x"), (y, "y")):
+                _scale_axis(axes, axis, name, results)
             if y in ("success", "recovered"):
                 axes.set_ylim(-0.03, 1.03)
             axes.grid(axis="y", color="#e6e6e6", linewidth=0.6)
+        if report.get("even"):
+            figure.suptitle("Every strand has the same number of reads", fontsize=8, color="#555555")
         if len(lines) > 1:
             figure.legend(handles, lines, loc="outside lower center", ncols=columns)
         figure.savefig(file, format=format)
+
+
+def _scale_axis(axes: Any, axis: str, name: str, results: list[Report]) -> None:
+    """Logarithmic where the values span about a decade. A stretch around 0 stays linear, if 0 is among them."""
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    values = [row[name] for row in results if name not in ("code", "success", "recovered") and row[name] is not None]
+    positive = [value for value in values if value > 0]
+    if positive and max(positive) >= _LOGARITHMIC_SPAN * min(positive):
+        has_zero, ticks = len(positive) < len(values), getattr(axes, f"{axis}axis")
+        getattr(axes, f"set_{axis}scale")(
+            "symlog" if has_zero else "log", **{"linthresh": min(positive)} if has_zero else {}
+        )
+        if not has_zero and max(positive) < _LOGARITHMIC_SPAN**2 * min(positive):
+            ticks.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ticks.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
 
 
 def _legend_entry(name: str, value: Any) -> str:

@@ -8,12 +8,12 @@ import pytest
 
 import fastdna
 from fastdna import RecordCodec, Sequences, Status, UsageError
+from fastdna.handover import decoder as slow_decoder
 from fastdna.kernels.sequences import reverse_complement
 from fastdna.pool.layout import POOL_CODES
 from fastdna.records import codec as codec_module
 from fastdna.records import scan
 from fastdna.simulation.channel import Channel, sequence
-from tests.format import slow_decoder
 from tests.pools import PRIMERS, Pool, noise
 
 CODEC = RecordCodec(primers=PRIMERS)

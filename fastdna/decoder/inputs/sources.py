@@ -130,7 +130,9 @@ def open_reads(
     return _opened(*sort_files(inputs, seconds, resources.plan.read_fingerprints, resources.threads), resources)
 
 
-def open_reads_of_any_design(reads: Sequence[PathLike], mates: Sequence[PathLike], resources: Resources) -> OpenedInputs:
+def open_reads_of_any_design(
+    reads: Sequence[PathLike], mates: Sequence[PathLike], resources: Resources
+) -> OpenedInputs:
     seconds = [second for mate in mates for second in find_inputs([mate]).sources]
     entries, passed_over = sort_files(find_inputs(reads), seconds, resources.plan.read_fingerprints, resources.threads)
     return _opened([replace(entry, erases_cycles=False) for entry in entries], passed_over, resources)

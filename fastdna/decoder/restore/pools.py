@@ -17,6 +17,8 @@ from fastdna.io.remote.storage import exists, is_folder, locate
 from fastdna.runtime.executor import Executor
 from fastdna.runtime.report import Report
 
+_FEW_UNUSED = 0.1  # of a pool's reads, as in a good Illumina run
+
 
 @dataclass(frozen=True)
 class Destination:
@@ -53,7 +55,8 @@ def restore(
     if to.counts is not None:
         from fastdna.decoder.restore.counts import write_counts  # Arrow is slow to import
 
-        write_counts([pool.blocks.strands() for pool in result.chosen], to.counts, to.force, executor)
+        stopped_early = not request.exhaustive and any(map(_left_reads_unused, result.chosen))
+        write_counts([pool.blocks.strands() for pool in result.chosen], stopped_early, to.counts, to.force, executor)
     if result.library:
         return _restore_library(result, request, to, executor)
     if request.all_pools:
@@ -61,6 +64,11 @@ def restore(
     [pool] = result.chosen
     sha256 = early_output and early_output.finish(pool.blocks)
     return Restored([Written(sha256) if sha256 else _restore_pool(pool, to, executor, request.only)])
+
+
+def _left_reads_unused(pool: FoundPool) -> bool:
+    """The recovery stages may have stopped early, or never begun."""
+    return pool.stopped_early or (pool.blocks.complete and len(pool.undecoded_reads()) > _FEW_UNUSED * pool.reads())
 
 
 def _restore_pool(pool: FoundPool, to: Destination, executor: Executor, only: str | None = None) -> Written:

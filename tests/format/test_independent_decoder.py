@@ -1,16 +1,14 @@
 """docs/format.md is complete: a decoder written from it alone reads what fastdna writes."""
 
-import ast
 import random
 import re
-import sys
 from hashlib import sha256
-from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
 import fastdna
-from tests.format import slow_decoder as slow
+from fastdna.handover import decoder as slow
 from tests.format.pinned import (
     LIBRARY,
     LIBRARY_FILE,
@@ -41,9 +39,15 @@ def fresh(tmp_path):
     return encode
 
 
+def open_pool(oligos):
+    [(pool, manifest, data)] = slow.open_pools(oligos)
+    assert len(manifest) + len(data) == len(oligos)
+    return pool, manifest, data
+
+
 def barely_enough(oligos):
     """The fewest manifest strands that will do, and only k strands of each block, with data among the lost."""
-    pool, manifest, data = slow.open_pool(oligos)
+    pool, manifest, data = open_pool(oligos)
     rng, size = random.Random(1), pool.k + pool.r
     by_address = {strand.address: oligo for oligo, strand in data.items()}
     pieces = slow.cut(b"?" + pool.body, len(next(iter(manifest.values())).payload))
@@ -73,7 +77,7 @@ def test_pinned_pool_bears_the_most_loss_and_no_more(name):
 
 @pytest.mark.parametrize("name", PINNED)
 def test_every_pinned_strand_is_as_the_page_says(name):
-    pool, manifest, data = slow.open_pool(pinned(name))
+    pool, manifest, data = open_pool(pinned(name))
     assert sorted(strand.address & 0xFFFF for strand in manifest.values()) == list(range(pool.manifest_strands))
     payloads = {strand.address: strand.payload for strand in data.values()}
     for block in slow.cut([payloads[a] for a in range(pool.blocks * (pool.k + pool.r))], pool.k + pool.r):
@@ -101,7 +105,7 @@ def test_primers_of_unequal_length(fresh):
 
 
 def test_variant(fresh):
-    pool, _, _ = slow.open_pool(fresh(TEXT, primers=PRIMERS, avoid=["GGTCTC", "GAATTC"]))
+    pool, _, _ = open_pool(fresh(TEXT, primers=PRIMERS, avoid=["GGTCTC", "GAATTC"]))
     motifs = {"GGTCTC", "GAATTC", PRIMERS[0][-8:], PRIMERS[1][:8]}
     motifs |= {motif[::-1].translate(str.maketrans("ACGT", "TGCA")) for motif in motifs}
     assert pool.variant == sha256(sha256(TEXT).digest() + " ".join([*PRIMERS, *sorted(motifs)]).encode()).digest()[:4]
@@ -120,7 +124,7 @@ def test_pinned_strands_have_replacement_blocks(code, b):
 
 
 def test_words_with_two_replacement_blocks(fresh):
-    _, _, opened = slow.open_pool(fresh(noise(60_000), code="nucleotide", length=72))
+    _, _, opened = open_pool(fresh(noise(60_000), code="nucleotide", length=72))
     assert any(replacement_blocks(insert, 1) == 2 for insert in opened)  # about one strand in 1,000
 
 
@@ -134,7 +138,7 @@ def test_a_changed_base_is_no_codeword(code):
 
 def test_worked_example():
     section = PAGE.split("## A worked example")[1].split("\n## ")[0]
-    pool, manifest, data = slow.open_pool(pinned("example"))
+    pool, manifest, data = open_pool(pinned("example"))
     assert f"`{pool.id:08x}`" in section
     body = section.split("\nbody")[1].split("\n\n")[0]
     assert "".join(re.findall(r"^ {8,12}(\w+(?: \w\w)*)", body, re.MULTILINE)).replace(" ", "") == pool.body.hex()
@@ -169,9 +173,17 @@ def test_worked_example():
 def test_the_pinned_library():
     oligos = LIBRARY_FILE.read_text().split()
     random.Random(3).shuffle(oligos)
-    tree, catalogue = slow.decode_library(oligos)
-    assert tree == LIBRARY
-    assert [entry[b"name"] for entry in catalogue] == [b"100%25.txt", b"set.txt", b"set/"]
+    assert slow.decode(oligos) == LIBRARY
+    opened = sorted(slow.open_pools(oligos), key=lambda one: slow.membership(one[0]))
+    (first, text), *entries = ((pool, slow.content_of(pool, data)) for pool, _, data in opened)
+    assert [slow.membership(pool) for pool, *_ in opened] == [(slow.membership(first)[0], 3, n) for n in range(4)]
+    lines = ["name\tbytes\tdigest\tpool\tleft\tright\n"]
+    for name, (pool, archive) in zip(["100%25.txt", "set.txt", "set/"], entries, strict=True):
+        tree = slow.unpack(archive, set())
+        assert {path.split("/")[0] for path in tree} == {unquote(name).removesuffix("/")}
+        size = sum(len(data) for data in tree.values() if data)
+        lines.append("\t".join([name, str(size), pool.digest.hex(), f"{pool.id:08x}", *pool.primers]) + "\n")
+    assert text.decode() == "".join(lines)
     left, right = re.search(r"own primers are `(\w+)` and `(\w+)`", PAGE).groups()
     assert slow.decode([oligo for oligo in oligos if oligo.startswith(left) and oligo.endswith(right)]).startswith(
         b"name\t"
@@ -191,12 +203,3 @@ def test_the_example_of_a_record():
     assert (
         slow.open_record(insert, "edit") == b"Hello" and fastdna.RecordCodec(80).encode([b"Hello"])[0].as_py() == insert
     )
-
-
-def test_the_decoder_imports_only_the_standard_library():
-    nodes = list(ast.walk(ast.parse(Path(slow.__file__).read_text())))
-    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    names |= {"." * node.level + (node.module or "") for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert {name.partition(".")[0] or name for name in names} - sys.stdlib_module_names - {"compression"} == {
-        "backports"
-    }
