@@ -281,6 +281,7 @@ class Errors(TypedDict):
     synthesis: dict[EditKind, float] | None
     sequencing: dict[EditKind, float] | None
     read_spread: float
+    rare_factor: float
     by_edits: list[int]
     by_position: dict[EditKind | Literal["bases"], list[int]]
     by_homopolymer: dict[EditKind | Literal["bases"], list[int]]

@@ -122,8 +122,8 @@ def _description(report: Mapping[str, Any]) -> Iterator[str]:
     reads = f"reads{run} like the pilot's" if asked["pilot"] else f"{asked['profile']} reads{run}"
     goal = f"a {100 * asked['success']:g}% chance of decoding {reads}"
     unit = "pairs" if run.startswith(" of 2") else "reads"
-    if breakage := plan["assumptions"]["breakage"]["value"]:
-        goal += f" at {breakage:g} breaks per base"
+    if asked["breakage"]:
+        goal += f" at {asked['breakage']:g} breaks per base"
     needed = plan["coverage_needed"]
     yield (
         f"No coverage gives {goal}." if needed is None else f"Coverage needed for {goal}: {needed:g} {unit} per strand."
@@ -135,6 +135,8 @@ def _description(report: Mapping[str, Any]) -> Iterator[str]:
     yield f"\n  {plan['command']}\n"
     if len(others := plan.get("designs") or plan["codes"]) > 1:
         yield from _design_table(others)
+    if len(plan["codes"]) > 1:
+        yield "The other codes rest on a small sample, which lowers their chances. --optimize compares them closely."
     if better := plan["better_length"]:
         gain = f"{better['strands']:,} strands, {better['bits_per_nt']:.2f} bit/nt"
         yield f"--length {better['length']} wastes fewer bits: {gain}."

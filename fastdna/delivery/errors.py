@@ -21,10 +21,12 @@ from fastdna.simulation.error_pattern import KINDS
 _MODEL_BASES = 250_000
 _MIN_READS, _MIN_OLIGOS = 5, 20  # so many oligos with so many reads show which errors they share
 _SHARED = 0.7  # of an oligo's reads. Chance gives one edit to so many Nanopore reads at about one base in 10,000
+_RARE_SHARE, _PRIOR_EDITS = 0.1, 100
 _BURST_GAP = 2  # edits this close are one event
 
 
-def describe_errors(sample: Alignments, oligos: Oligos, cores: Array) -> Report:
+def describe_errors(sample: Alignments, oligos: Oligos, cores: Array, counts: Array) -> Report:
+    """`counts` are the reads of every oligo."""
     edits = list_edits(sample, oligos)
     totals = edits.by_position.sum(axis=0)
     if not totals[COVERED]:
@@ -48,6 +50,7 @@ def describe_errors(sample: Alignments, oligos: Oligos, cores: Array) -> Report:
         "synthesis": synthesis,
         "sequencing": sequencing,
         "read_spread": round(_read_spread(edits, is_shared), 3),
+        "rare_factor": round(_rare_factor(hits, counts), 3),
         "by_edits": np.bincount(hits[:, EDITS]).tolist(),
         "by_position": _columns(edits.by_position),
         "by_homopolymer": _columns(edits.by_run),
@@ -91,6 +94,14 @@ def _shared_edits(edits: Edits, is_whole: Array) -> tuple[Array, Array]:
     _, sites = np.unique(keys, return_inverse=True)
     is_deep = depths >= _MIN_READS
     return is_deep, is_deep[rows] & (np.bincount(sites, is_first)[sites] >= _SHARED * depths[rows])
+
+
+def _rare_factor(hits: Array, counts: Array) -> float:
+    """The errors in reads of the rarest oligos, over those in all. An oligo that is made badly is often scarce too."""
+    oligos, edits, bases = hits[:, SIDE] >> 1, hits[:, EDITS], _aligned_bases(hits)
+    is_rare = counts[oligos] <= np.quantile(counts[np.unique(oligos)], _RARE_SHARE)
+    expected = edits.sum() * bases[is_rare].sum() / bases.sum()
+    return float((edits[is_rare].sum() + _PRIOR_EDITS) / (expected + _PRIOR_EDITS))
 
 
 def _read_spread(edits: Edits, is_shared: Array) -> float:

@@ -104,7 +104,7 @@ def judge(pools: list[OwnPool], reads: Array, fit: Evenness, report: Report, res
         described = replace(described, pilot=replace(described.pilot, plausible=list(map(tuple, fit.plausible))))
         settings = Settings(layouts[0].code_name, leading.reader.stated_rules(None))
         check_bits = min(layout.check_bits for layout in layouts)
-        outlook = Outlook(measure_curve(settings, check_bits, described.channel, resources, ROUGH), described)
+        outlook = Outlook(measure_curve(settings, check_bits, described.of_rare_strands, resources, ROUGH), described)
         now = reads[rows].mean() / (1 - fit.dropout)
         needed = least_coverage(lambda depth: outlook.chance(layouts, depth, ordered), SUCCESS)
         verdict["chance"] = math.floor(10_000 * outlook.chance(layouts, now, ordered)) / 10_000

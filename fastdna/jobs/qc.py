@@ -98,7 +98,7 @@ def qc(
         with job.timings.stage("statistics", "oligos", len(ordered)):
             errors, fit, composition = _side_by_side(
                 resources,
-                lambda: describe_errors(tally.sample(), ordered.oligos, tally.assigner.cores),
+                lambda: describe_errors(tally.sample(), ordered.oligos, tally.assigner.cores, tally.reads),
                 lambda: fit_evenness(tally.reads[countable(tally)]) if tally.reads.any() else None,
                 lambda: coverage_by_composition(ordered, tally.reads),
             )

@@ -17,7 +17,7 @@ from fastdna.runtime.report import Report
 from fastdna.simulation.description import DescribedChannel, describe_channel
 
 _NEARBY = 8  # a payload grows by a symbol every 8 nt, so one length in any 8 wastes least
-_COMPARING = FINE._replace(sample=0.1)
+_COMPARING = FINE._replace(sample=0.06)
 
 
 class Answer(NamedTuple):

@@ -46,7 +46,8 @@ class Planner:
     def outlook(self, settings: Settings, check_bits: int, effort: Effort, seed: int = 0) -> Outlook:
         self.resources.monitor.advance("samples decoded", 1)
         return Outlook(
-            measure_curve(settings, check_bits, self.channel.channel, self.resources, effort, seed), self.channel
+            measure_curve(settings, check_bits, self.channel.of_rare_strands, self.resources, effort, seed),
+            self.channel,
         )
 
     def reads(self, strands: float, coverage: float) -> int:

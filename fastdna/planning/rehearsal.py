@@ -70,7 +70,7 @@ class Effort(NamedTuple):
         ]
 
 
-FINE = Effort(1.0, (2048, 20_000))
+FINE = Effort(0.5, (2048, 20_000))
 ROUGH = Effort(0.15, (0, 2048), ("wide consensus",))
 
 
@@ -85,6 +85,7 @@ def measure_curve(
         * min(_SAMPLE_LENGTH / length, 1)
         * (_CLEAN_FACTOR if edits < _NOISY_EDITS else min(_SAMPLE_EDITS / edits, 1))
     )
+    scale /= 1 + sum(channel.synthesis) * length  # the search for shared errors is the slowest of all
     for sample in _SAMPLES:
         reads, tried = np.array(list(sample)), np.maximum(scale * np.array(list(sample.values())), _MIN_STRANDS)
         with resources.monitor.timings.stage("rehearse", "reads", int(reads @ tried)):

@@ -46,6 +46,15 @@ def stated_settings(sources: Sequence[Source], manifest: Manifest) -> dict[str, 
     return None
 
 
+def rules_as_stated(manifest: Manifest, left: str, right: str, avoid_primer_ends: bool) -> Rules:
+    """Those that the DNA itself states."""
+    stated, length = manifest.rules, len(left) + manifest.layout.insert_length + len(right)
+    if stated is None:
+        return Rules(length, left, right, 0, (0, 1), (), avoid_primer_ends)
+    gc: Any = Fraction(stated.fewest_gc, length), Fraction(stated.most_gc, length)
+    return Rules(length, left, right, stated.max_run, gc, (), avoid_primer_ends)
+
+
 class PoolReader:
     def __init__(self, manifest: Manifest, amplicon: Amplicon, samples: Iterable[Sequences]) -> None:
         """The manifest has only the primers' lengths, so they are read from the first sample that has its strands."""
@@ -71,16 +80,13 @@ class PoolReader:
 
     def stated_rules(self, settings: dict[str, Any] | None) -> Rules:
         """Only the settings in a Parquet or Arrow file keep the motifs. The DNA itself states the other rules."""
-        stated, length, (left, right) = self.manifest.rules, self.length, self.primer_texts
+        length, (left, right) = self.length, self.primer_texts
         if set(left + right) - set("ACGT"):
             raise InputError(f"the rows of pool {self.manifest.name} are not oligos of {length} nt with their primers")
         with suppress(ValueError, TypeError):
             if settings is not None and (rules := pool_settings(**settings).rules).length == length:
                 return replace(rules, left=left, right=right)
-        if stated is None:
-            return Rules(length, left, right, 0, (0, 1), (), False)
-        gc: Any = Fraction(stated.fewest_gc, length), Fraction(stated.most_gc, length)
-        return Rules(length, left, right, stated.max_run, gc, (), False)
+        return rules_as_stated(self.manifest, left, right, avoid_primer_ends=False)
 
     def place(self, reads: Sequences) -> PoolRows:
         whole = np.flatnonzero(reads.lengths == self.length)

@@ -22,6 +22,11 @@ class DescribedChannel:
     """For each field: "option", "pilot", "profile" or "default"."""
     pilot: Pilot | None
 
+    @property
+    def of_rare_strands(self) -> Channel:
+        """Only the strands with few reads are at risk, so a plan goes by their errors."""
+        return self.channel.scaled(max(self.pilot.rare_factor, 1)) if self.pilot else self.channel
+
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "DescribedChannel":
         """What is not given comes from the `pilot`, or else from the `profile`."""

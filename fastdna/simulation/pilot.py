@@ -29,6 +29,8 @@ class Pilot:
     """The share of its reads that were of no oligo."""
     is_paired: bool = False
     """Whether its errors are those of merged pairs."""
+    rare_factor: float = 1.0
+    """How many times as many errors its rarest oligos had."""
 
 
 def pilot_file(pilot: Any) -> PathLike | None:
@@ -117,6 +119,7 @@ def _with_coverage(fields: dict[str, Any], values: _Values) -> Pilot:
         sum(total) * values.number(1e18, "errors", "bases"),
         min(values.number(1, "foreign", "share"), 1 - 1e-9),
         bool(values.get("reads", "merged_pairs")),
+        values.number(1000, "errors", "rare_factor"),
     )
 
 

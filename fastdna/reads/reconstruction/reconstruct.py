@@ -101,6 +101,13 @@ class Reconstruction:
         clusters, labels = np.unique(self.clustering.labels[left], return_inverse=True)
         return self.rows[left], labels, self.clustering.representatives[clusters]
 
+    def open_members(self, sizes: range) -> Members:
+        """The clusters of these sizes of which no read has given a strand, each turned to face its first read."""
+        clustering = self.clustering
+        members, is_open = clustering.members(), clustering.tags == OPEN
+        is_open[clustering.labels[self.accounted[self.rows]]] = False
+        return members.of(is_open & (sizes.start <= members.sizes) & (members.sizes < sizes.stop)).facing_first_reads()
+
     def add_known_strands(self, strands: Bytes, verify: Verifier) -> None:
         """Before clustering, add strands that are verified already. Their reads are then counted but not worked on."""
         if 0 < len(strands) <= _KNOWN_PER_READ * len(self.rows):

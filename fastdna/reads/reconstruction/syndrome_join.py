@@ -9,14 +9,13 @@ from fastdna.hmm.checks import PackedChecks
 from fastdna.hmm.members import Members
 from fastdna.hmm.model import ReadModel
 from fastdna.hmm.search import MAX_READS, Beam, JoinEffort, likeliest_codewords
-from fastdna.hmm.training import oriented
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
 from fastdna.kernels.threads import map_in_order
-from fastdna.reads.clustering.cluster import OPEN
 from fastdna.reads.clustering.neighbours import slices
 from fastdna.reads.reconstruction.reconstruct import EffortBudget, Reconstruction, RecoveredStrands
+from fastdna.reads.reconstruction.shared_errors import ClusterReads, surest_first
 from fastdna.reads.verifier import Verified, Verifier
 
 
@@ -26,9 +25,12 @@ class JoinRound(NamedTuple):
     effort: JoinEffort
     patience: int
     """It goes on while about one in so many clusters gives a strand."""
+    of_consensus: bool = False
+    """Whether a cluster's consensus counts as one read, whose errors are those of synthesis."""
 
 
 _SINGLE, _SMALL, _LARGE = range(1, 2), range(2, 4), range(4, 1 << 62)
+_SEVERAL = range(2, 1 << 62)
 _NARROW = JoinEffort(Beam(width=32, margin=20.0), list_size=256, candidates=16)
 _MIDDLE = JoinEffort(Beam(width=96, margin=22.0), list_size=2048, candidates=128)
 _WIDE = JoinEffort(Beam(width=512, margin=24.0), list_size=20_000, candidates=1024)
@@ -43,6 +45,7 @@ JOIN_ROUNDS = (
     JoinRound(_SINGLE, _MIDDLE, patience=300),
     JoinRound(_LARGE, _MIDDLE, patience=25),
     JoinRound(_SMALL, _WIDE, patience=50),
+    JoinRound(_SEVERAL, _WIDE, patience=12, of_consensus=True),
     JoinRound(_SMALL, _WIDEST, patience=12),
     JoinRound(_SINGLE, _WIDE, patience=100),
 )
@@ -62,40 +65,35 @@ class Prior(NamedTuple):
     model: ReadModel
     reverse_share: float
     """Of the reads."""
+    synthesis: ReadModel | None = None
+    """Of the errors that the reads of a cluster share."""
 
 
 def join_clusters(
-    state: Reconstruction,
-    reversed_by_trimming: Array,
-    prior: Prior,
-    round: JoinRound,
-    verify: Verifier,
-    threads: int | None,
+    state: Reconstruction, given: ClusterReads, prior: Prior, round: JoinRound, verify: Verifier, threads: int | None
 ) -> Iterator[tuple[RecoveredStrands, int]]:
-    """Try the open clusters while that pays. Each step also says how many clusters it tried.
-
-    The inserts that are `reversed_by_trimming` are the reverse complements of what was sequenced.
-    """
-    clustering = state.clustering
-    members, unaccounted = clustering.members(), np.ones(len(clustering.tags), bool)
-    unaccounted[clustering.labels[state.accounted[state.rows]]] = False
-    in_round = (round.sizes.start <= members.sizes) & (members.sizes < round.sizes.stop)
-    clusters = np.flatnonzero((clustering.tags == OPEN) & unaccounted & in_round)
-    if not len(clusters):
+    """Try the open clusters while that pays. Each step also says how many clusters it tried."""
+    members, beam = state.open_members(round.sizes), round.effort.beam
+    if not len(members.sizes):
         return
-    members = members.of(clusters).facing_first_reads()
-    reversed_by_trimming, beam = reversed_by_trimming[state.rows], round.effort.beam
     effort = round.effort._replace(beam=beam._replace(width=min(beam.width, _MAX_EDGES // state.length)))
-    order = _order(clustering.reads, members, state.length)
+    order = surest_first(members) if round.of_consensus else _order(given.reads, members, state.length)
+    model = prior.synthesis if round.of_consensus and prior.synthesis else prior.model
 
     def attempt(batch: Array) -> tuple[Array, Verified]:
-        reads, own = _as_sequenced(clustering.reads, reversed_by_trimming, members.of(batch).at_most(MAX_READS))
-        found = likeliest_codewords(reads, own, prior.model, prior.checks, effort, prior.reverse_share, prior.max_run)
+        if round.of_consensus:
+            reads, each = given.molecules(members.of(batch), prior.model), np.arange(len(batch))
+            own = Members(each, np.zeros(len(batch), bool), each, np.ones_like(each))
+        else:
+            reads, own = given.as_sequenced(members.of(batch).at_most(MAX_READS))
+        found = likeliest_codewords(reads, own, model, prior.checks, effort, prior.reverse_share, prior.max_run)
         passed = verify(Sequences.from_matrix(found.strands))
         solved, first = np.unique(found.clusters[passed.rows], return_index=True)
         return batch, Verified(batch[solved], passed.messages[first])
 
-    edges = state.length * effort.beam.width * np.minimum(members.sizes + 1, MAX_READS).mean()
+    edges = (
+        state.length * effort.beam.width * np.minimum(members.sizes + 1, 2 if round.of_consensus else MAX_READS).mean()
+    )
     batches = (order[part] for part in slices(len(order), max(1, int(_TASK_EDGES / edges))))
     most = _MAX_CREDIT * round.patience
     budget = EffortBudget(min(max(_TRIAL_SHARE * len(order), round.patience), most), round.patience, most)
@@ -104,14 +102,6 @@ def join_clusters(
         yield state.account(members.rows[places], passed.messages, owners), len(batch)
         if not budget.allows_more(len(batch), len(passed.rows)):
             return
-
-
-def _as_sequenced(reads: Sequences, reversed_by_trimming: Array, members: Members) -> tuple[Sequences, Members]:
-    """The same clusters, over a batch of their own in which each read lies as the error model knows it."""
-    places, _ = members.places()
-    rows, firsts = members.rows[places], np.cumsum(members.sizes) - members.sizes
-    own = Members(np.arange(len(rows)), members.flipped[places] ^ reversed_by_trimming[rows], firsts, members.sizes)
-    return oriented(reads[rows], reversed_by_trimming[rows]), own
 
 
 def _order(reads: Sequences, members: Members, length: int) -> Array:
