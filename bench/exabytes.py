@@ -20,7 +20,7 @@ from bench.trials import PEER_COVERAGE, PEER_FILE_BYTES, print_table, random_fil
 _EB_PER_GRAM = 113.7  # at one bit per nucleotide and one copy
 _CASES = {"best": (0.25, "140-150"), "worst": (1, "120-129")}
 """The physical copies, and the lengths to choose among."""
-_PILOT_BYTES, _SUCCESS = 60_000, 0.9
+_PILOT_BYTES, _SUCCESS = 120_000, 0.95
 
 
 def _sequence(case: str, pool: Path, copies: float) -> Path:
@@ -63,7 +63,7 @@ def _row(case: str, runs: int, folder: Path) -> list[object]:
             report["ok"],
             oligos["total"] - oligos["unread"],
             report["strands"]["recovered"] or 0,
-            report["strands"].get("wrong", 0),
+            report["strands"]["wrong"] or 0,
         )
 
     with ThreadPoolExecutor(2) as threads:

@@ -78,7 +78,7 @@ def keys(name, value):
     elif isinstance(value, dict):
         for key, inner in value.items():
             yield f"{name}.{key}"
-            if key not in ("arguments", "reads_by_input"):  # their keys are the user's own
+            if key not in ("arguments", "reads_by_input", "contexts"):  # their keys are the user's own, or bases
                 yield from keys(f"{name}.{key}", inner)
 
 
@@ -95,6 +95,9 @@ def reports():
     yield fastdna.convert(pool.path, "order.csv")
     yield from (fastdna.inspect(name, primers=PRIMERS) for name in (pool.path, "reads.fastq", "few.txt"))
     yield fastdna.plan("10k", coverage=5, compare=False)
+    yield fastdna.plan("10k", coverage=5, optimize=True, code="edit", check_bits=16)
+    yield fastdna.qc(pool.path, "reads.fastq")
+    yield fastdna.bundle(pool.path, "bundle")
     yield fastdna.encode_rows(write_lines("rows.csv", ["message", "00" * 5]), "rows.txt", code="edit", length=26)
     yield fastdna.decode_rows("rows.txt", "rows.tsv", code="edit", length=26)
     yield fastdna.bench(code="edit", rows=100, repeats=1)

@@ -114,7 +114,8 @@ def test_codes_as_json(capsys):
 
 @pytest.mark.parametrize(
     ("line", "offered"),
-    [("de", "demo decode"), ("decode --eff", "--effort"), ("simulate --profile nano", "nanopore nanopore-raw"),
+    [("de", "demo decode"), ("decode --eff", "--effort"),
+     ("simulate --profile nano", "nanopore nanopore-raw nanopore-r9"),
      ("rows encode --code re", "record")],
 )  # fmt: skip
 def test_the_shell_completes_commands_options_and_values(line, offered):

@@ -21,7 +21,7 @@ from fastdna.simulation.error_pattern import KINDS
 _MODEL_BASES = 250_000
 _MIN_READS, _MIN_OLIGOS = 5, 20  # so many oligos with so many reads show which errors they share
 _SHARED = 0.7  # of an oligo's reads. Chance gives one edit to so many Nanopore reads at about one base in 10,000
-_RARE_SHARE, _PRIOR_EDITS = 0.1, 100
+_RARE_SHARE, _PRIOR_EDITS = 0.15, 100
 _BURST_GAP = 2  # edits this close are one event
 
 
@@ -39,18 +39,21 @@ def describe_errors(sample: Alignments, oligos: Oligos, cores: Array, counts: Ar
         "error_rates": {"measured_by": "alignment", **by_kind(totals[:COVERED] / totals[COVERED])},
         "error_model": None,
     }
-    synthesis = sequencing = None
+    synthesis = sequencing = rare_synthesis = None
     if len(np.unique(hits[is_deep, SIDE] >> 1)) >= _MIN_OLIGOS:
         shared = np.bincount(kinds[is_shared], minlength=COVERED) / _aligned_bases(hits[is_deep]).sum()
         rates = np.array([report["error_rates"][kind] for kind in KINDS])
         synthesis, sequencing = by_kind(np.minimum(shared, rates)), by_kind(np.maximum(rates - shared, 0))
+        by_read = np.bincount(np.repeat(np.arange(len(hits)), hits[:, EDITS]), is_shared, len(hits))
+        rare_synthesis = _rare_factor(hits[is_deep], by_read[is_deep], counts)
     report["errors"] = {
         "reads": len(hits),
         "bases": int(totals[COVERED]),
         "synthesis": synthesis,
         "sequencing": sequencing,
         "read_spread": round(_read_spread(edits, is_shared), 3),
-        "rare_factor": round(_rare_factor(hits, counts), 3),
+        "rare_factor": _rare_factor(hits, hits[:, EDITS], counts),
+        "rare_synthesis_factor": rare_synthesis,
         "by_edits": np.bincount(hits[:, EDITS]).tolist(),
         "by_position": _columns(edits.by_position),
         "by_homopolymer": _columns(edits.by_run),
@@ -96,12 +99,15 @@ def _shared_edits(edits: Edits, is_whole: Array) -> tuple[Array, Array]:
     return is_deep, is_deep[rows] & (np.bincount(sites, is_first)[sites] >= _SHARED * depths[rows])
 
 
-def _rare_factor(hits: Array, counts: Array) -> float:
-    """The errors in reads of the rarest oligos, over those in all. An oligo that is made badly is often scarce too."""
-    oligos, edits, bases = hits[:, SIDE] >> 1, hits[:, EDITS], _aligned_bases(hits)
+def _rare_factor(hits: Array, edits: Array, counts: Array) -> float:
+    """The edits per base in reads of the rarest oligos, over those in all.
+
+    An oligo that is made badly is often scarce too, and one with few reads often has few molecules.
+    """
+    oligos, bases = hits[:, SIDE] >> 1, _aligned_bases(hits)
     is_rare = counts[oligos] <= np.quantile(counts[np.unique(oligos)], _RARE_SHARE)
     expected = edits.sum() * bases[is_rare].sum() / bases.sum()
-    return float((edits[is_rare].sum() + _PRIOR_EDITS) / (expected + _PRIOR_EDITS))
+    return round(float((edits[is_rare].sum() + _PRIOR_EDITS) / (expected + _PRIOR_EDITS)), 3)
 
 
 def _read_spread(edits: Edits, is_shared: Array) -> float:
@@ -110,5 +116,7 @@ def _read_spread(edits: Edits, is_shared: Array) -> float:
     is_event = ((np.diff(edits.listed[:, 0], prepend=0) > _BURST_GAP) | (np.diff(rows, prepend=-1) != 0)) & ~is_shared
     events, bases = np.bincount(rows[is_event], minlength=len(edits.hits)), _aligned_bases(edits.hits)
     expected = bases * events.sum() / bases.sum()
-    excess = ((events - expected) ** 2 - events).sum() / ((expected**2).sum() + 1)
-    return math.sqrt(math.log1p(max(excess, 0)))
+    # Each event hides those that follow within the gap. That evens out the counts, and damps a read's factor.
+    hidden = min((_BURST_GAP + 0.5) * events.sum() / bases.sum(), 0.5)
+    excess = ((events - expected) ** 2 - (1 - 2 * hidden) * events).sum() / ((expected**2).sum() + 1)
+    return math.sqrt(math.log1p(max(excess, 0) / (1 - hidden) ** 2))

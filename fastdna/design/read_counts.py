@@ -7,7 +7,7 @@ import numpy as np
 
 from fastdna.kernels.jit import Array
 
-_STEP = 0.05  # between the logarithms of the abundances that are summed over
+_STEP = 0.05  # at most, between the logarithms of the abundances that are summed over
 MIN_SPREAD = 0.8 * _STEP
 """A narrower distribution would fall between them, so it counts as this one."""
 _LEAST_ABUNDANCE = 1e-5
@@ -24,7 +24,8 @@ def count_chances(coverage: Array | float, spread: Array | float, edges: Array) 
     logs, by_class = _poisson_table(tuple(edges.tolist()))
     sigma = np.maximum(spread, MIN_SPREAD)[..., None]
     centre = np.log(coverage)[..., None] - sigma**2 / 2
-    weights = np.exp(-0.5 * np.minimum(((logs - centre) / sigma) ** 2, 200)) * (_STEP / math.sqrt(2 * math.pi) / sigma)
+    density = np.exp(-0.5 * np.minimum(((logs - centre) / sigma) ** 2, 200)) / (math.sqrt(2 * math.pi) * sigma)
+    weights = density * (logs[1] - logs[0])
     outside = np.maximum(1 - weights.sum(axis=-1, keepdims=True), 0)
     return weights @ by_class + outside * np.where(centre < logs.mean(), by_class[0], by_class[-1])
 
@@ -32,7 +33,8 @@ def count_chances(coverage: Array | float, spread: Array | float, edges: Array) 
 @lru_cache(maxsize=8)
 def _poisson_table(edges: tuple[int, ...]) -> tuple[Array, Array]:
     """The logarithms of the abundances, and the chance of each class at each."""
-    logs = np.arange(math.log(_LEAST_ABUNDANCE), math.log(4 * edges[-1] + 40), _STEP)
+    step = min(max(1.5 / math.sqrt(edges[-1] + 1), _STEP / 4), _STEP)  # a large count fixes the abundance more sharply
+    logs = np.arange(math.log(_LEAST_ABUNDANCE), math.log(4 * edges[-1] + 40), step)
     means, counts = np.exp(logs)[:, None], np.arange(min(edges[-1], _MAX_EXACT_COUNT) + 1)
     exact = np.exp(counts * logs[:, None] - means - np.cumsum(np.log(np.maximum(counts, 1))))
     small, large = (np.array([e for e in edges if (e > _MAX_EXACT_COUNT) == side], int) for side in (False, True))

@@ -1,8 +1,8 @@
 """The likeliest codewords within four edits of one sequence, by a join of the first edits with the last.
 
 Three lost bases could lie anywhere, so millions of strands are equally likely, and a lattice's lists hold few of them.
-But once the kinds of the edits and their order are fixed, each edit changes the syndrome by an amount of its own. So all
-pairs of first edits can be matched with all pairs of last edits whose changes cancel theirs.
+But once the kinds of the edits and their order are fixed, each edit changes the syndrome by an amount of its own. So
+all pairs of first edits can be matched with all pairs of last edits whose changes cancel theirs.
 """
 
 import math
@@ -22,7 +22,7 @@ MAX_EDITS = 4
 _SUBSTITUTION, _DELETION, _INSERTION = range(3)
 _SHIFTS = (0, 1, -1)
 """By kind, how much longer the sequence gets when the edit is undone."""
-_MIN_SHARE = 0.04  # of the likeliest kinds of edits. Less likely ones are not worth their candidates
+_MIN_SHARE = 0.04  # of the likeliest three or four edits. Less likely kinds are not worth their candidates
 _MAX_MATCHES = 1 << 19  # of one join. A code with few syndromes would give millions
 
 
@@ -76,7 +76,8 @@ def _likely_kinds(shift: int, rates: ErrorRates, length: int) -> list[tuple[int,
         if sum(_SHIFTS[kind] for kind in kinds) == shift
     }
     hardest = max((chance for kinds, chance in chances.items() if len(kinds) > 2), default=0)
-    return sorted((kinds for kinds, chance in chances.items() if chance >= _MIN_SHARE * hardest), key=len)
+    least = max(_MIN_SHARE * hardest, _MIN_SHARE**2 * max(chances.values(), default=0))
+    return sorted((kinds for kinds, chance in chances.items() if chance >= least), key=len)
 
 
 def _join(sequence: Array, kinds: tuple[int, ...], terms: Array, moduli: Array, rates: ErrorRates) -> _Edits:

@@ -6,6 +6,8 @@ import numpy as np
 
 from fastdna.kernels.jit import Array
 
+_LEAST_LEVEL_READS, _SIGNIFICANT = 3, 2.0
+
 
 @dataclass(frozen=True)
 class RecoveryCurve:
@@ -21,6 +23,23 @@ class RecoveryCurve:
         columns = (np.append(getattr(self, name), getattr(more, name)) for name in ("reads", "tried", "missed"))
         reads, tried, missed = columns
         return RecoveryCurve(reads, tried, missed, self.wrong + more.wrong)
+
+    def levelled(self) -> "RecoveryCurve":
+        """Where some strands are beyond any number of reads, the last samples that look alike become one.
+
+        Deep coverage depends on that level alone, and the lowest of several small samples would flatter it.
+        """
+        first = len(self.reads) - 1
+        while self.reads[first] > _LEAST_LEVEL_READS:
+            missed, tried = self.missed[first:].sum(), self.tried[first:].sum()
+            missed_before, tried_before = self.missed[first - 1], self.tried[first - 1]
+            pooled = (missed + missed_before) / (tried + tried_before)
+            sigma = np.sqrt(pooled * (1 - pooled) * (1 / tried + 1 / tried_before))
+            if missed_before / tried_before - missed / tried >= _SIGNIFICANT * sigma:
+                break
+            first -= 1
+        tried, missed = (np.append(one[:first], one[first:].sum()) for one in (self.tried, self.missed))
+        return RecoveryCurve(self.reads[: first + 1], tried, missed, self.wrong)
 
     def draw_misses(self, count: int, rng: np.random.Generator) -> Array:
         """[draw, reads]: chances of missing a strand that agree with the sample, from 0 reads to the most that it had.

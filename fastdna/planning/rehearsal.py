@@ -60,7 +60,11 @@ class Effort(NamedTuple):
     skipped_stages: tuple[str, ...] = ()
 
     def stages(self) -> list[RecoveryStage]:
-        rounds = [one for one in JOIN_ROUNDS if one.effort.list_size <= self.max_list_sizes[one.sizes.start > 1]]
+        rounds = [
+            one
+            for one in JOIN_ROUNDS
+            if one.of_consensus or one.effort.list_size <= self.max_list_sizes[one.sizes.start > 1]
+        ]
         return [
             replace(stage, run=partial(list_decode_clusters, rounds=rounds))
             if stage.run is list_decode_clusters
@@ -98,6 +102,8 @@ def measure_curve(
         if last < _FLAT_MISSES or (_STILL_FALLING * earlier < last < 0.5 and any(channel.synthesis)):
             break
     assert curve is not None
+    if any(channel.synthesis) and curve.missed[-4:].any():
+        curve = curve.levelled()
     logger.info("%s code, %d nt, %d check bits: %s", settings.code, settings.rules.length, check_bits, curve.describe())
     return curve
 

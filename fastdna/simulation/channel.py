@@ -135,7 +135,17 @@ PROFILES = {
     "illumina": Channel(sub=0.0011, deletion=0.0008, insertion=0.0001, unevenness=0.55, reverse=0.5),
     "nanopore": Channel(sub=0.017, deletion=0.022, insertion=0.019, unevenness=0.45),
     "nanopore-raw": Channel(sub=0.013, deletion=0.020, insertion=0.010, reverse=0.5, junk=30),
-    "nanopore-r9": Channel(sub=0.021, deletion=0.048, insertion=0.022, unevenness=0.6, reverse=0.5, junk=30),
+    # What `qc` measures on two raw runs of the Molecular Information Systems Laboratory (cas9-similarity-search).
+    "nanopore-r9": Channel(
+        sub=0.023,
+        deletion=0.027,
+        insertion=0.022,
+        read_spread=0.3,
+        unevenness=0.38,
+        breakage=3e-4,
+        reverse=0.5,
+        junk=30,
+    ),
 }
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from fastdna.errors import UsageError
 from fastdna.simulation.channel import PROFILES, Channel
 from fastdna.simulation.pilot import Pilot, read_pilot
@@ -24,8 +26,24 @@ class DescribedChannel:
 
     @property
     def of_rare_strands(self) -> Channel:
-        """Only the strands with few reads are at risk, so a plan goes by their errors."""
-        return self.channel.scaled(max(self.pilot.rare_factor, 1)) if self.pilot else self.channel
+        """Only the strands with few reads are at risk, so a plan goes by their errors.
+
+        If the rarest share g times as many errors as the average strand, then 1 strand in g is a single molecule, and
+        the others have several, whose errors of synthesis pass for those of sequencing.
+        """
+        if self.pilot is None:
+            return self.channel
+        channel, factor = self.channel, self.pilot.rare_synthesis_factor
+        if factor > 1 and self.sources["synthesis"] == "pilot" and channel.copies is None:
+            own, shared = np.array([channel.sub, channel.deletion, channel.insertion]), np.array(channel.synthesis)
+            moved, copies = np.minimum((factor - 1) * shared, own), np.linspace(0.01, 20, 2000)
+            sub, deletion, insertion = (own - moved).tolist()
+            molecules = float(np.interp(factor, np.expm1(copies) / copies, copies))  # 1 / P(one molecule | any)
+            synthesis = tuple((shared + moved).tolist())
+            channel = replace(
+                channel, sub=sub, deletion=deletion, insertion=insertion, synthesis=synthesis, copies=molecules
+            )
+        return channel.scaled(max(self.pilot.rare_factor, 1))
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "DescribedChannel":

@@ -8,10 +8,10 @@ from fastdna.decoder.recovery import list_decoding as join
 from fastdna.decoder.recovery.training_reads import TrainingReads
 from fastdna.design.layout import Content, design
 from fastdna.design.settings import pool_settings
-from fastdna.jobs import loss_estimate
 from fastdna.reads.reconstruction.syndrome_join import JOIN_ROUNDS
 from fastdna.runtime import open_executor
 from fastdna.simulation.error_pattern import CONTEXTS
+from tests.pools import Pool, noise
 from tests.trials import random_file, share_recovered, skip_list_decoding, try_decode
 
 PRIMERS = "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"
@@ -69,7 +69,7 @@ def test_a_narrow_seal_gets_few_tests(tmp_path, monkeypatch):
     assert listed["recovered"] > without["recovered"] and listed["wrong"] <= without["wrong"] + 1
 
 
-def test_the_report_gives_back_the_simulated_errors_and_serves_as_a_pilot(tmp_path, monkeypatch):
+def test_the_report_gives_back_the_simulated_errors_and_serves_as_a_pilot(tmp_path):
     report = try_decode(*sequenced(tmp_path, coverage=6), effort="max", report=tmp_path / "pilot.json")
     rates, model = report["error_rates"], report["error_model"]
     assert [rates[kind] for kind in model["after"]] == pytest.approx([0.015, 0.02, 0.015], rel=0.12)
@@ -77,10 +77,22 @@ def test_the_report_gives_back_the_simulated_errors_and_serves_as_a_pilot(tmp_pa
     deletions, in_run = [model["contexts"][text]["deletion"] for text in CONTEXTS], [len(set(t)) == 1 for t in CONTEXTS]
     assert np.mean(deletions, where=in_run) > 2 * np.mean(deletions, where=[a != b != c for a, b, c in CONTEXTS])
 
-    monkeypatch.setattr(loss_estimate, "SAMPLE_STRANDS", 300)
     options = {"length": 110, "parity": 0.5, "coverage": 4, "success": 0.5, "compare": False}
     noisy, clean = (fastdna.plan("5k", pilot=pilot, **options)["plan"] for pilot in (tmp_path / "pilot.json", None))
     assert noisy["loss"] > 2 * clean["loss"]
+
+
+@pytest.mark.parametrize("reverse", [0, 0.5])
+def test_three_or_four_errors_that_all_reads_of_a_strand_share_are_mended(here, monkeypatch, reverse):
+    monkeypatch.setattr(join, "JOIN_ROUNDS", [round for round in JOIN_ROUNDS if round.of_consensus])
+    pool = Pool(noise(3500), length=100, parity=0.3, check_bits=24)
+    lost, rng = [0, 1, 2, 3, 3, 4], np.random.default_rng(0)
+    molecules = [
+        "".join(np.delete(list(one), rng.choice(100, lost[n % 6], False))) for n, one in enumerate(pool.strands)
+    ]
+    fastdna.simulate(molecules, "reads.fastq", coverage=6, sub=0.005, reverse=reverse)
+    strands = fastdna.decode("reads.fastq", "out", effort="max")["strands"]
+    assert strands["recovered"] > 0.93 * strands["total"] and strands["wrong"] == 0
 
 
 def test_reads_of_the_manifest_alone_teach_nothing():

@@ -167,10 +167,10 @@ def test_plan_fits_the_parity_to_a_coverage_and_compares(here):
 
 
 def test_plan_sizes_a_folder_as_encode_does(here):
-    from fastdna.jobs.plan import _size
+    from fastdna.jobs.plan_arguments import content_size
 
     Path("data/empty").mkdir(parents=True)
     Path("data/größe").write_bytes(noise(100))
-    assert _size("data")[0] == fastdna.encode("data", "pool.txt")["pool"]["bytes"]
+    assert content_size("data")[0] == fastdna.encode("data", "pool.txt")["pool"]["bytes"]
     with pytest.raises(fastdna.UsageError, match="neither a file"):
         fastdna.plan("missing.bin")

@@ -7,7 +7,6 @@ import pytest
 import fastdna
 from fastdna.cli.main import main
 from fastdna.design.settings import parse_primers
-from fastdna.jobs import loss_estimate
 
 PRIMERS = "CTACAACGCAGATTACAACC,TGAGCCTGCAGTACGTCAGA"
 
@@ -57,8 +56,7 @@ def test_plan_refuses_reads_that_cannot_span_the_oligo(read_length, longest):
         fastdna.plan(1000, length=400, primers=PRIMERS, read_length=read_length)
 
 
-def test_plan_takes_pairs_where_single_reads_are_too_short(monkeypatch):
-    monkeypatch.setattr(loss_estimate, "SAMPLE_STRANDS", 1000)
+def test_plan_takes_pairs_where_single_reads_are_too_short():
     options = {"coverage": 6, "parity": 0.2, "compare": False}
     report = fastdna.plan(1000, length=288, read_length=150, **options)
     assert (report["plan"]["run"], report["warnings"]) == ("2 x 150", [])

@@ -146,10 +146,7 @@ def test_a_sheet_that_would_overflow_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{"primers": "auto", "screen": True, "compress": True}, {"library": True}])
-def test_plan_quotes_what_encode_makes(options, monkeypatch):
-    from fastdna.jobs import loss_estimate
-
-    monkeypatch.setattr(loss_estimate, "SAMPLE_STRANDS", 600)
+def test_plan_quotes_what_encode_makes(options):
     Path("folder").mkdir()
     for number in range(4):
         Path(f"folder/{number}").write_bytes(noise(700 * number) + bytes(900))

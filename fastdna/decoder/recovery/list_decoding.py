@@ -80,9 +80,7 @@ class _Plausibility:
         return Verified(rows[kept], messages[kept])
 
 
-def list_decode_clusters(
-    given: RecoveryInput, executor: Executor, rounds: Sequence[JoinRound] = JOIN_ROUNDS
-) -> Results:
+def list_decode_clusters(given: RecoveryInput, executor: Executor, rounds: Sequence[JoinRound] = ()) -> Results:
     """The cheapest round runs on all bins before the next begins."""
     manifest, clusters = given.pool.manifest, sum(one.open_clusters for one in given.bins or ())
     if not clusters:
@@ -96,7 +94,7 @@ def list_decode_clusters(
         "joining up to %d clusters, with at most %d seal tests each; learnt from %d bases: %s",
         clusters, tests, prior.model.bases, prior.model.rates,
     )  # fmt: skip
-    for round in rounds:
+    for round in rounds or JOIN_ROUNDS:
         limited = round._replace(effort=round.effort._replace(candidates=min(round.effort.candidates, tests)))
         bins = yield from apply_to_bins(partial(_join, prior, limited, tests, plausibility), given, executor)
         given = replace(given, bins=bins)
