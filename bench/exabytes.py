@@ -20,7 +20,7 @@ from bench.trials import PEER_COVERAGE, PEER_FILE_BYTES, print_table, random_fil
 _EB_PER_GRAM = 113.7  # at one bit per nucleotide and one copy
 _CASES = {"best": (0.25, "140-150"), "worst": (1, "120-129")}
 """The physical copies, and the lengths to choose among."""
-_PILOT_BYTES, _SUCCESS = 120_000, 0.95
+_PILOT_BYTES, _SUCCESS = 200_000, 0.9
 
 
 def _sequence(case: str, pool: Path, copies: float) -> Path:
@@ -69,6 +69,7 @@ def _row(case: str, runs: int, folder: Path) -> list[object]:
     with ThreadPoolExecutor(2) as threads:
         decoded, read, recovered, wrong = map(sum, zip(*threads.map(run, range(runs)), strict=True))
     settings = f"`{plan['code']}`, {plan['length']} nt, {plan['check_bits']} check bits, parity {plan['parity']}"
+    recovered -= wrong
     density = f"{_EB_PER_GRAM * plan['bits_per_nt'] / copies:.1f}"
     return [
         case,
@@ -77,7 +78,7 @@ def _row(case: str, runs: int, folder: Path) -> list[object]:
         density,
         f"{decoded} of {runs}",
         f"{recovered / read:.1%}",
-        f"{wrong} of {recovered:,}",
+        f"{wrong} of {recovered:,}" if decoded else "unknown",
     ]
 
 

@@ -282,7 +282,7 @@ class Errors(TypedDict):
     sequencing: dict[EditKind, float] | None
     read_spread: float
     rare_factor: float
-    rare_synthesis_factor: float | None
+    molecule_factor: float | None
     by_edits: list[int]
     by_position: dict[EditKind | Literal["bases"], list[int]]
     by_homopolymer: dict[EditKind | Literal["bases"], list[int]]

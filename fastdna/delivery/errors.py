@@ -22,6 +22,7 @@ _MODEL_BASES = 250_000
 _MIN_READS, _MIN_OLIGOS = 5, 20  # so many oligos with so many reads show which errors they share
 _SHARED = 0.7  # of an oligo's reads. Chance gives one edit to so many Nanopore reads at about one base in 10,000
 _RARE_SHARE, _PRIOR_EDITS = 0.15, 100
+_SIGMAS = 4
 _BURST_GAP = 2  # edits this close are one event
 
 
@@ -34,26 +35,25 @@ def describe_errors(sample: Alignments, oligos: Oligos, cores: Array, counts: Ar
     hits, kinds = edits.hits, edits.listed[:, 1]
     starts, stops = cores[hits[:, SIDE] >> 1].T
     is_whole = (hits[:, OLIGO_START] <= starts + END_MARGIN) & (hits[:, OLIGO_STOP] >= stops - END_MARGIN)
-    is_deep, is_shared = _shared_edits(edits, is_whole)
+    is_deep, is_shared, is_recurrent = _shared_edits(edits, is_whole)
     report = _modelled(sample.reads, hits, oligos) or {
         "error_rates": {"measured_by": "alignment", **by_kind(totals[:COVERED] / totals[COVERED])},
         "error_model": None,
     }
-    synthesis = sequencing = rare_synthesis = None
+    synthesis = sequencing = molecule_factor = None
     if len(np.unique(hits[is_deep, SIDE] >> 1)) >= _MIN_OLIGOS:
         shared = np.bincount(kinds[is_shared], minlength=COVERED) / _aligned_bases(hits[is_deep]).sum()
         rates = np.array([report["error_rates"][kind] for kind in KINDS])
         synthesis, sequencing = by_kind(np.minimum(shared, rates)), by_kind(np.maximum(rates - shared, 0))
-        by_read = np.bincount(np.repeat(np.arange(len(hits)), hits[:, EDITS]), is_shared, len(hits))
-        rare_synthesis = _rare_factor(hits[is_deep], by_read[is_deep], counts)
+        molecule_factor = round(float((is_recurrent.sum() + _PRIOR_EDITS) / (is_shared.sum() + _PRIOR_EDITS)), 3)
     report["errors"] = {
         "reads": len(hits),
         "bases": int(totals[COVERED]),
         "synthesis": synthesis,
         "sequencing": sequencing,
         "read_spread": round(_read_spread(edits, is_shared), 3),
-        "rare_factor": _rare_factor(hits, hits[:, EDITS], counts),
-        "rare_synthesis_factor": rare_synthesis,
+        "rare_factor": _rare_factor(hits, counts),
+        "molecule_factor": molecule_factor,
         "by_edits": np.bincount(hits[:, EDITS]).tolist(),
         "by_position": _columns(edits.by_position),
         "by_homopolymer": _columns(edits.by_run),
@@ -88,23 +88,27 @@ def _modelled(reads: Sequences, hits: Array, oligos: Oligos) -> Report | None:
     return describe_model(model, transitions, "alignment")
 
 
-def _shared_edits(edits: Edits, is_whole: Array) -> tuple[Array, Array]:
-    """The reads of the oligos that have enough whole ones, and the edits that most of an oligo's reads show."""
+def _shared_edits(edits: Edits, is_whole: Array) -> tuple[Array, Array, Array]:
+    """The reads of the oligos that have enough whole ones; the edits that most of an oligo's reads show; and, with
+    those, the edits that recur too often for chance, as when an oligo's reads descend from a few molecules.
+    """
     oligos, rows = edits.hits[:, SIDE] >> 1, np.repeat(np.arange(len(edits.hits)), edits.hits[:, EDITS])
     depths = np.bincount(oligos, is_whole)[oligos] * is_whole
     keys = np.where(is_whole[rows], edits.listed @ [64, 16, 1], -1)
     is_first = (np.diff(keys, prepend=-2) != 0) | (np.diff(rows, prepend=-1) != 0)  # a base may be inserted twice
     _, sites = np.unique(keys, return_inverse=True)
     is_deep = depths >= _MIN_READS
-    return is_deep, is_deep[rows] & (np.bincount(sites, is_first)[sites] >= _SHARED * depths[rows])
+    seen, by_chance = np.bincount(sites, is_first)[sites], depths[rows] * len(rows) / _aligned_bases(edits.hits).sum()
+    is_shared = is_deep[rows] & (seen >= _SHARED * depths[rows])
+    return is_deep, is_shared, is_shared | (is_deep[rows] & (seen > by_chance + _SIGMAS * np.sqrt(by_chance) + 1))
 
 
-def _rare_factor(hits: Array, edits: Array, counts: Array) -> float:
+def _rare_factor(hits: Array, counts: Array) -> float:
     """The edits per base in reads of the rarest oligos, over those in all.
 
     An oligo that is made badly is often scarce too, and one with few reads often has few molecules.
     """
-    oligos, bases = hits[:, SIDE] >> 1, _aligned_bases(hits)
+    oligos, edits, bases = hits[:, SIDE] >> 1, hits[:, EDITS], _aligned_bases(hits)
     is_rare = counts[oligos] <= np.quantile(counts[np.unique(oligos)], _RARE_SHARE)
     expected = edits.sum() * bases[is_rare].sum() / bases.sum()
     return round(float((edits[is_rare].sum() + _PRIOR_EDITS) / (expected + _PRIOR_EDITS)), 3)

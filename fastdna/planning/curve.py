@@ -6,7 +6,7 @@ import numpy as np
 
 from fastdna.kernels.jit import Array
 
-_LEAST_LEVEL_READS, _SIGNIFICANT = 3, 2.0
+_LEAST_LEVEL_READS, _LEAST_LEVEL_STRANDS, _SIGNIFICANT = 3, 40, 2.5
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class RecoveryCurve:
             missed_before, tried_before = self.missed[first - 1], self.tried[first - 1]
             pooled = (missed + missed_before) / (tried + tried_before)
             sigma = np.sqrt(pooled * (1 - pooled) * (1 / tried + 1 / tried_before))
-            if missed_before / tried_before - missed / tried >= _SIGNIFICANT * sigma:
+            if tried >= _LEAST_LEVEL_STRANDS and missed_before / tried_before - missed / tried >= _SIGNIFICANT * sigma:
                 break
             first -= 1
         tried, missed = (np.append(one[:first], one[first:].sum()) for one in (self.tried, self.missed))

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -46,7 +47,9 @@ _SAMPLE_LENGTH, _SAMPLE_EDITS = 110, 6  # that those numbers are for. A longer o
 _NOISY_EDITS, _CLEAN_FACTOR = 1.0, 3  # reads with fewer edits decode quickly, and miss so seldom that more are needed
 _MIN_STRANDS = 8
 _FLAT_MISSES, _STILL_FALLING = 0.02, 0.6
-_POOL_FACTOR = 4  # the other strands get a clean read, since the decoder's effort depends on the share that is known
+_EASY_PER_TESTED, _MIN_EASY = 3, 200
+_MAX_ABSENT = 0.9
+_CODEWORDS = 2000
 _NEARBY_LENGTHS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
 
 
@@ -108,6 +111,19 @@ def measure_curve(
     return curve
 
 
+def false_passes_per_read(settings: Settings, check_bits: int, channel: Channel) -> float:
+    """How often the code corrects a read to a wrong message which passes the seal. It may fill a missing address."""
+    code = pool_code(settings.code, settings.rules.insert_length)
+    assert code is not None
+    bits = np.random.default_rng(0).integers(0, 2, (_CODEWORDS, code.message_bits), np.uint8)
+    messages, bare = np.packbits(bits, axis=1), replace(channel, junk=0, reverse=0, adapters=False, paired_length=None)
+    reads = sequence(Sequences.from_matrix(code.encode(messages)), np.arange(_CODEWORDS), bare)
+    assert isinstance(reads, Sequences)
+    decoded = code.decode(reads)
+    miscorrected = float((decoded.ok & (decoded.messages != messages).any(axis=1)).mean())
+    return 2 * miscorrected / 2**check_bits  # a read is tried in both orientations
+
+
 def _rehearse(
     settings: Settings,
     check_bits: int,
@@ -119,7 +135,11 @@ def _rehearse(
     seed: int,
 ) -> RecoveryCurve:
     tested = int(tried.sum())
-    sample, layout = _sample_pool(settings, check_bits, _POOL_FACTOR * tested, is_whole=not channel.breakage)
+    easy, strands = _other_strands(tested, channel, settings.rules.insert_length)
+    # The decoder tries assembly, which is slow, only while a pool is not whole.
+    sample, layout = _sample_pool(
+        settings, check_bits, strands, strands - MIN_PARITY_ROWS if channel.breakage else easy
+    )
     rules, content = sample.rules, hashlib.shake_128(f"fastdna plan {seed}".encode()).digest(layout.block_bytes)
     digest = hashlib.sha256(content).digest()
     manifest = manifest_for(sample, Content("file", len(content), digest, len(content), digest), layout)
@@ -129,7 +149,7 @@ def _rehearse(
 
     classes = np.repeat(np.arange(len(reads)), tried)
     channel = channel.scaled(settings.rules.insert_length / layout.insert_length)
-    batches = _reads(Sequences.from_matrix(oligos), reads[classes], channel, seed)
+    batches = _reads(Sequences.from_matrix(oligos[: tested + easy]), reads[classes], channel, seed)
     resources = replace(resources, monitor=Monitor())
     spec = PoolSpec(manifest, Amplicon(rules.left, rules.right, layout.insert_length))
     inventory = Inventory(Executor(resources))
@@ -144,6 +164,17 @@ def _rehearse(
     )
 
 
+def _other_strands(tested: int, channel: Channel, length: int) -> tuple[int, int]:
+    """How many get one clean read, and the size of the pool. The rest are absent.
+
+    The decoder tests fewer candidates where fewer strands are known, so these shares must be like the real pool's.
+    Errors of synthesis leave hardly any strand easy, however many reads it has.
+    """
+    easy = max(round(_EASY_PER_TESTED * tested * math.exp(-2 * sum(channel.synthesis) * length)), _MIN_EASY)
+    present = (1 - channel.dropout) * -math.expm1(-(channel.copies or math.inf))
+    return easy, round((tested + easy) / max(present, 1 - _MAX_ABSENT))
+
+
 def _reads(oligos: Sequences, counts: Array, channel: Channel, seed: int) -> Iterator[Batch]:
     rng = np.random.default_rng(seed)
     picks, copies = rng.permutation(np.repeat(np.arange(len(counts)), counts)), np.ones(len(counts), np.int64)
@@ -155,18 +186,14 @@ def _reads(oligos: Sequences, counts: Array, channel: Channel, seed: int) -> Ite
     yield ReadBatch.of(oligos[len(counts) :])
 
 
-def _sample_pool(settings: Settings, check_bits: int, strands: int, is_whole: bool) -> tuple[Settings, Layout]:
-    """With the real pool's check bits, which limit the decoder's search. If they are few, that takes a nearby length.
-
-    The decoder tries assembly on the last reads only while a pool is not whole.
-    """
-    r = 1 << strands.bit_length() - 2 if is_whole else MIN_PARITY_ROWS
+def _sample_pool(settings: Settings, check_bits: int, strands: int, k: int) -> tuple[Settings, Layout]:
+    """With the real pool's check bits, which limit the search. If they are few, that takes a nearby length."""
     found = []
     for change in _NEARBY_LENGTHS:
         rules = replace(settings.rules, length=settings.rules.length + change, other_primers=())
         if (code := pool_code(settings.code, rules.insert_length)) is not None:
             with suppress(UsageError):
-                layout = Layout(code.name, code.n, 0, check_rules_can_be_met(code, rules, strands), strands - r, r, 1)
+                layout = Layout(code.name, code.n, 0, check_rules_can_be_met(code, rules, strands), k, strands - k, 1)
                 wanted = min(check_bits - 1, defaults.CHECK_BITS)
                 layout = replace(layout, payload_bytes=max((layout.check_bits - wanted) // 16 * 2, 2))
                 found.append((replace(settings, rules=rules), layout))

@@ -85,6 +85,23 @@ def ladder_of(lengths: Sequence[int]) -> list[int]:
     return sorted({length for top in tops for length in lengths[top - _STEP_LENGTHS : top]})
 
 
+def _first_to_measure(shapes: list[_Shape]) -> list[_Shape]:
+    """The densest of all, and the densest of the usual kind. The first one's curve cannot show what that corrects."""
+    least_bits = defaults.CHECK_BITS - _SIMILAR_CHECK_BITS
+    shapes = sorted(shapes, key=lambda one: one.settings.rules.length / one.layout.payload_bytes)
+    usual = [one for one in shapes if one.settings.code == defaults.CODE and one.layout.check_bits >= least_bits]
+    return [shapes[0], *(one for one in usual[:1] if one is not shapes[0])]
+
+
+def _next_to_measure(unknown: list[tuple[float, _Shape]], best: float, measured: list[_Measured]) -> _Shape | None:
+    """Of the shapes with no curve of their kind, which come with their likely costs, the cheapest first."""
+    if not unknown or len(measured) == _MAX_CURVES:
+        return None
+    if unknown[0][0] == math.inf:  # while nothing decodes, the shortest strands have the best chance
+        return min((shape for _, shape in unknown), key=lambda shape: shape.layout.insert_length)
+    return unknown[0][1] if unknown[0][0] <= _CLOSE_COST * best else None
+
+
 @dataclass(frozen=True)
 class Search:
     planner: Planner
@@ -95,18 +112,17 @@ class Search:
     def best_designs(self, start: Settings) -> list[Design]:
         """The cheapest first."""
         shapes = list(self._shapes(start, self.choices.parity or defaults.PARITY))
-        measured = [self._measure(max(shapes, key=lambda one: one.layout.payload_bytes / one.settings.rules.length))]
-        if parities := measured[0].parities:  # more parity takes more addresses, which may shorten a payload
-            shapes = list(self._shapes(start, parities[self._cheapest_coverage(measured[0].shape, measured[0])[1]]))
+        measured = [self._measure(shape) for shape in _first_to_measure(shapes)]
+        best = min(measured, key=lambda one: self._cheapest_coverage(one.shape, one))
+        if best.parities:  # more parity takes more addresses, which may shorten a payload
+            shapes = list(self._shapes(start, best.parities[self._cheapest_coverage(best.shape, best)[1]]))
         while True:
             ranked = sorted((self._estimate(shape, measured) for shape in shapes), key=lambda one: one[0])
             known = [(cost, shape) for cost, distance, shape in ranked if distance < 1 and cost < math.inf]
             unknown = [(cost, shape) for cost, distance, shape in ranked if distance >= 1]
-            if not unknown or len(measured) == _MAX_CURVES or (known and unknown[0][0] > _CLOSE_COST * known[0][0]):
+            if not (shape := _next_to_measure(unknown, known[0][0] if known else math.inf, measured)):
                 break
-            # While nothing decodes, the shortest strands have the best chance.
-            shortest = min(unknown, key=lambda one: one[1].layout.insert_length)
-            measured.append(self._measure((unknown[0] if unknown[0][0] < math.inf else shortest)[1]))
+            measured.append(self._measure(shape))
         finalists: dict[tuple[str, int], _Shape] = {}
         for _, shape in known:
             finalists.setdefault((shape.layout.code_name, shape.layout.payload_bytes), shape)
@@ -150,7 +166,9 @@ class Search:
                     except UsageError as error:
                         refusal = refusal or error
                         break
-                    yield _Shape(settings, layout)
+                    # Another parity may change the address by a bit, but must not trade check bits for payload.
+                    least = max(min(layout.check_bits - 1, defaults.CHECK_BITS), bits)
+                    yield _Shape(replace(settings, check_bits=self.choices.check_bits or least), layout)
                     count += 1
                     if layout.check_bits >= defaults.CHECK_BITS:
                         break

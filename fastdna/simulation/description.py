@@ -28,12 +28,12 @@ class DescribedChannel:
     def of_rare_strands(self) -> Channel:
         """Only the strands with few reads are at risk, so a plan goes by their errors.
 
-        If the rarest share g times as many errors as the average strand, then 1 strand in g is a single molecule, and
-        the others have several, whose errors of synthesis pass for those of sequencing.
+        If a molecule has g times the errors that a strand's reads share, then 1 strand in g is a single molecule. The
+        others have several, whose errors of synthesis pass for those of sequencing.
         """
         if self.pilot is None:
             return self.channel
-        channel, factor = self.channel, self.pilot.rare_synthesis_factor
+        channel, factor = self.channel, self.pilot.molecule_factor
         if factor > 1 and self.sources["synthesis"] == "pilot" and channel.copies is None:
             own, shared = np.array([channel.sub, channel.deletion, channel.insertion]), np.array(channel.synthesis)
             moved, copies = np.minimum((factor - 1) * shared, own), np.linspace(0.01, 20, 2000)

@@ -31,8 +31,8 @@ class Pilot:
     """Whether its errors are those of merged pairs."""
     rare_factor: float = 1.0
     """How many times as many errors its rarest oligos had."""
-    rare_synthesis_factor: float = 1.0
-    """The same for the errors that their reads shared."""
+    molecule_factor: float = 1.0
+    """How many times as many errors of synthesis a molecule had as an oligo's reads shared."""
 
 
 def pilot_file(pilot: Any) -> PathLike | None:
@@ -122,7 +122,7 @@ def _with_coverage(fields: dict[str, Any], values: _Values) -> Pilot:
         min(values.number(1, "foreign", "share"), 1 - 1e-9),
         bool(values.get("reads", "merged_pairs")),
         values.number(1000, "errors", "rare_factor"),
-        values.number(1e6, "errors", "rare_synthesis_factor") if "synthesis" in fields else 1.0,
+        values.number(1e6, "errors", "molecule_factor") if "synthesis" in fields else 1.0,
     )
 
 

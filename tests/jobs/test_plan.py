@@ -29,6 +29,27 @@ def test_the_sum_over_read_counts_is_the_loss_of_a_simulation(channel):
     assert Outlook(curve, described).losses(4).mean() == pytest.approx(misses[np.minimum(reads, 3)].mean(), abs=0.004)
 
 
+def test_a_lucky_last_sample_does_not_set_the_level_of_a_curve():
+    curve = RecoveryCurve(np.array([1, 2, 3, 5, 10]), np.array([100, 100, 100, 50, 8]), np.array([60, 30, 12, 7, 0]))
+    assert [one.tolist() for one in (curve.levelled().tried, curve.levelled().missed)] == [
+        [100, 100, 158],
+        [60, 30, 19],
+    ]
+    falling = RecoveryCurve(np.array([1, 3, 5, 10]), np.full(4, 200), np.array([190, 120, 50, 10]))
+    assert falling.levelled().describe() == falling.describe()
+
+
+def test_few_check_bits_let_wrong_strands_fill_the_absent_addresses():
+    channel = {"sub": 0.0, "deletion": 0.006, "insertion": 0.003, "dropout": 0.5, "coverage": 100}
+    design = {"code": "indel", "length": 120, "check_bits": 8, "parity": 0.6}
+    plan = fastdna.plan(19_456, compare=False, **channel, **design)["plan"]
+    pool = Pool(noise(19_456), **design)
+    fastdna.simulate(pool.path, "r.fastq", **channel)
+    strands = fastdna.decode("r.fastq", "back")["strands"]
+    assert plan["check_bits"] == 8 and strands["wrong"] > 10
+    assert plan["loss"] - 0.5 == pytest.approx(strands["wrong"] / strands["total"], rel=0.5)
+
+
 def test_a_plan_allows_for_a_pilots_dropout_and_for_its_uncertainty():
     pool, needed = Pool(noise(15_000)), []
     for coverage in (10, 2):
