@@ -1,10 +1,10 @@
 """Exabytes per gram: the benchmark of Gimpel et al. (Nat. Commun. 2026), with settings from `plan --optimize`.
 
-    python -m bench.exabytes [--quick] [best|worst]
+    python -m bench.exabytes [--quick] [best|worst] [--parity=P]
 
 It stores 19,456 bytes at a mean number of physical copies per strand, and reads 30 pairs per strand. Its simulated
 workflows are in fml-ethz/dt4dds-benchmark, and need dt4dds 1.1.0. Name a clone in DT4DDS_BENCHMARK, and a Python that
-has dt4dds in DT4DDS_PYTHON. They cannot be seeded.
+has dt4dds in DT4DDS_PYTHON. They cannot be seeded. `--parity` replaces the parity that was planned.
 """
 
 import os
@@ -21,6 +21,7 @@ _EB_PER_GRAM = 113.7  # at one bit per nucleotide and one copy
 _CASES = {"best": (0.25, "140-150"), "worst": (1, "120-129")}
 """The physical copies, and the lengths to choose among."""
 _PILOT_BYTES, _SUCCESS = 200_000, 0.9
+_CHECK_BITS = {"best": 12, "worst": None}  # with 8, one strand in 300 is wrong at 120 reads per molecule
 
 
 def _sequence(case: str, pool: Path, copies: float) -> Path:
@@ -40,20 +41,27 @@ def _sequence(case: str, pool: Path, copies: float) -> Path:
     return reads
 
 
-def _row(case: str, runs: int, folder: Path) -> list[object]:
+def _row(case: str, runs: int, parity: float | None, folder: Path) -> list[object]:
     (copies, lengths), config = _CASES[case], folder / "design.toml"
     fastdna.encode(
         random_file(folder / "source", _PILOT_BYTES), pool := folder / "pilot.txt", length=int(lengths[:3]) + 5
     )
-    pilot = fastdna.qc(pool, _sequence(case, pool, copies))
+    pilot = fastdna.qc(pool, _sequence(case, pool, copies), report=folder / "pilot.json")
     coverage = round(PEER_COVERAGE / (1 - pilot["dropout"]))  # per strand that is not lost
-    goals = {"length": lengths, "coverage": coverage, "success": _SUCCESS}
-    plan = fastdna.plan(PEER_FILE_BYTES, optimize=True, pilot=pilot, output=config, **goals)["plan"]
+    goals = {"length": lengths, "coverage": coverage, "success": _SUCCESS, "check_bits": _CHECK_BITS[case]}
+    plan = fastdna.plan(PEER_FILE_BYTES, optimize=True, pilot=folder / "pilot.json", output=config, **goals)["plan"]
+    if parity:
+        plan = fastdna.plan(PEER_FILE_BYTES, config=config, parity=parity, compare=False)["plan"]
     print(f"{plan['command']}, which expects to lose {plan['loss']:.1%}", file=sys.stderr)
 
     def run(seed: int) -> tuple[bool, int, int, int]:
         (own := folder / str(seed)).mkdir()
-        fastdna.encode(source := random_file(own / "source", PEER_FILE_BYTES, seed), own / "pool.txt", config=config)
+        fastdna.encode(
+            source := random_file(own / "source", PEER_FILE_BYTES, seed),
+            own / "pool.txt",
+            config=config,
+            parity=plan["parity"],
+        )
         reads = _sequence(case, own / "pool.txt", copies)
         oligos, report = (
             fastdna.qc(own / "pool.txt", reads)["oligos"],
@@ -82,14 +90,14 @@ def _row(case: str, runs: int, folder: Path) -> list[object]:
     ]
 
 
-def main(quick: bool, cases: list[str] | None = None) -> None:
+def main(quick: bool, cases: list[str] | None = None, parity: float | None = None) -> None:
     if "DT4DDS_BENCHMARK" not in os.environ:
         print("Skipped: this needs a clone of fml-ethz/dt4dds-benchmark, named in DT4DDS_BENCHMARK.")
         return
 
     def row(case: str) -> list[object]:
         with tempfile.TemporaryDirectory() as folder:
-            return _row(case, 2 if quick else 10, Path(folder))
+            return _row(case, 2 if quick else 10, parity, Path(folder))
 
     header = [
         "Case",
@@ -104,4 +112,5 @@ def main(quick: bool, cases: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv, [argument for argument in sys.argv[1:] if argument != "--quick"])
+    parities = [float(argument.partition("=")[2]) for argument in sys.argv if argument.startswith("--parity=")]
+    main("--quick" in sys.argv, [argument for argument in sys.argv if argument in _CASES], *parities[:1])

@@ -126,14 +126,17 @@ def speed(quick: bool) -> None:
         return f"{sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before:.1f}"
 
     cpu_seconds("1k --profile nanopore")  # compiles the kernels
+    primers = "--primers auto"
     plans = [
         "1M --quote",
         "1M --profile nanopore",
         "1T --profile nanopore",
-        "1G --profile nanopore-r9 --length 200 --parity 0.3",
+        f"1G --profile nanopore-r9 --length 200 --parity 0.3 {primers}",
     ]
     plans += ["200k --profile nanopore --optimize --length 110,150 --coverage 5"]
-    plans += ["1T --profile nanopore-r9 --optimize --vendor twist --price-per-base 0.001 --price-per-read 0.001"]
+    plans += [
+        f"1T --profile nanopore-r9 --optimize --vendor twist --price-per-base 0.001 --price-per-read 0.001 {primers}"
+    ]
     print_table(
         "Whole commands",
         ["fastdna plan", "CPU seconds"],

@@ -17,7 +17,7 @@ from fastdna.io.atomic import PathLike, atomic_output, is_stream
 from fastdna.io.remote.urls import shown, without_credentials
 from fastdna.jobs.arguments import path_list
 from fastdna.jobs.config import config_text, takes_config
-from fastdna.jobs.plan_arguments import allowed_lengths, check_goals, content_size, sequencing_run
+from fastdna.jobs.plan_arguments import allowed_lengths, channel_as_read, check_goals, content_size, sequencing_run
 from fastdna.planning.answers import describe_assumptions, optimized_plan, plain_plan, quoted_plan
 from fastdna.planning.planner import Planner, Prices
 from fastdna.planning.search import Choices
@@ -166,8 +166,7 @@ def plan(
             if optimize and read_length is None
             else sequencing_run(read_length, settings, profile, channel.channel.breakage, job)
         )
-        if run and run.is_paired and not (channel.pilot and channel.pilot.is_paired):
-            channel = DescribedChannel.from_keywords(arguments | {"paired": run.cycles})
+        channel = channel_as_read(arguments, settings, run, job)
         request = EncodeRequest(str(size_or_file), settings, asks_for_design(primers), library, compress, follow_links)
         with open_executor(threads, DEFAULT_MEMORY, tmp, monitor=job.monitor) as executor:
             tube = Tube.read(others, executor.resources.threads)

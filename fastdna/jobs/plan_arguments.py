@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fastdna.content.archive import packed_size
@@ -16,11 +16,13 @@ from fastdna.io.remote.transfer import local_folder
 from fastdna.io.remote.urls import is_url, shown
 from fastdna.planning.outlook import MAX_COVERAGE
 from fastdna.planning.planner import Prices
+from fastdna.planning.rehearsal import has_unmarked_ends
 from fastdna.pool.layout import MAX_INSERT_LENGTH
 from fastdna.poolfile.vendors import get_vendor
 from fastdna.runtime.memory import parse_size
 from fastdna.runtime.report import JobContext
 from fastdna.simulation.coverage import check_coverage
+from fastdna.simulation.description import DescribedChannel
 from fastdna.validation import is_given, whole_number
 
 _USUAL_RUN, _LONGEST_RUN = SequencingRun(150, True), SequencingRun(300, True)  # of Illumina's kits
@@ -97,3 +99,19 @@ def content_size(size_or_file: int | PathLike, follow_links: bool = False) -> tu
             raise UsageError(f"{name!r} is neither a file, a folder, nor a size such as 500k or 2G") from None
     with local_folder(name) as local:
         return packed_size(local, follow_links) if os.path.isdir(local) else locate(local).stat().st_size, shown(name)
+
+
+def channel_as_read(
+    keywords: Mapping[str, Any], settings: Settings, run: SequencingRun | None, job: JobContext
+) -> DescribedChannel:
+    """In pairs if the run gives them, and without a profile's junk if the primers that bound it are not given."""
+    described, changes = DescribedChannel.from_keywords(keywords), {}
+    if run and run.is_paired and not (described.pilot and described.pilot.is_paired):
+        changes["paired"] = run.cycles
+    if described.sources["junk"] == "profile" and has_unmarked_ends(settings, described.channel):
+        changes["junk"] = 0
+        job.warn(
+            "this plan assumes that the reads are cut to the oligo, which takes primers. Give --primers, since raw "
+            f"reads of oligos without any decode far worse; or give --junk {described.channel.junk} to plan for those"
+        )
+    return DescribedChannel.from_keywords({**keywords, **changes})

@@ -50,6 +50,7 @@ _FLAT_MISSES, _STILL_FALLING = 0.02, 0.6
 _EASY_PER_TESTED, _MIN_EASY = 3, 200
 _MAX_ABSENT = 0.9
 _CODEWORDS = 2000
+_RARE_BREAKS = 0.1  # per oligo
 _NEARBY_LENGTHS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
 
 
@@ -124,6 +125,11 @@ def false_passes_per_read(settings: Settings, check_bits: int, channel: Channel)
     return 2 * miscorrected / 2**check_bits  # a read is tried in both orientations
 
 
+def has_unmarked_ends(settings: Settings, channel: Channel) -> bool:
+    """Whether reads have random bases around them, and no primer says where the insert starts."""
+    return channel.junk > 0 and not (settings.rules.left or settings.rules.right)
+
+
 def _rehearse(
     settings: Settings,
     check_bits: int,
@@ -137,9 +143,8 @@ def _rehearse(
     tested = int(tried.sum())
     easy, strands = _other_strands(tested, channel, settings.rules.insert_length)
     # The decoder tries assembly, which is slow, only while a pool is not whole.
-    sample, layout = _sample_pool(
-        settings, check_bits, strands, strands - MIN_PARITY_ROWS if channel.breakage else easy
-    )
+    is_assembled = channel.breakage * settings.rules.length > _RARE_BREAKS or has_unmarked_ends(settings, channel)
+    sample, layout = _sample_pool(settings, check_bits, strands, strands - MIN_PARITY_ROWS if is_assembled else easy)
     rules, content = sample.rules, hashlib.shake_128(f"fastdna plan {seed}".encode()).digest(layout.block_bytes)
     digest = hashlib.sha256(content).digest()
     manifest = manifest_for(sample, Content("file", len(content), digest, len(content), digest), layout)

@@ -26,7 +26,7 @@ from fastdna.runtime.report import Report
 logger = logging.getLogger(__name__)
 
 _COVERAGES = np.unique(np.geomspace(0.5, MAX_COVERAGE, 45).round(1)).tolist()
-_PARITY_STEPS = 400
+_PARITY_STEPS = 1000
 _MAX_CURVES, _FINALISTS = 7, 3
 _SCREENING, _FINAL = FINE._replace(sample=0.35), FINE._replace(sample=1.6)
 _SIMILAR_LENGTH, _SIMILAR_CHECK_BITS = 0.08, 4

@@ -64,6 +64,12 @@ def test_a_plan_allows_for_a_pilots_dropout_and_for_its_uncertainty():
     assert plan["loss"] < 0.35 - 0.03  # the shallow pilot leaves much open
 
 
+@pytest.mark.parametrize(("options", "junk"), [({}, 0), ({"primers": PRIMERS}, 30), ({"junk": 30}, 30)])
+def test_a_plan_says_when_it_takes_raw_reads_for_trimmed_ones(options, junk):
+    report = fastdna.plan("1k", profile="nanopore-raw", quote=True, **options)
+    assert report["plan"]["assumptions"]["junk"]["value"] == junk and bool(report["warnings"]) == (not junk)
+
+
 def test_a_quote_simulates_nothing():
     report = fastdna.plan("2M", quote=True, length=200, price_per_oligo=0.1, price_per_base=0.001)
     assert report["plan"]["cost"] == pytest.approx(0.3 * report["plan"]["strands"]) and report["plan"]["chance"] is None
