@@ -1,12 +1,20 @@
 """The chance that a strand is recovered from so many reads. It hardly depends on anything else about the pool."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastdna.kernels.jit import Array
 
 _LEAST_LEVEL_READS, _LEAST_LEVEL_STRANDS, _SIGNIFICANT = 3, 40, 2.5
+
+
+class DirectPasses(NamedTuple):
+    """The shares of the reads that pass the seal once the inner code has corrected them."""
+
+    right: float = 0.0
+    wrong: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from fastdna.design.read_counts import count_chances
 from fastdna.design.survival import survival_at_losses
 from fastdna.kernels.jit import Array
-from fastdna.planning.curve import RecoveryCurve
+from fastdna.planning.curve import DirectPasses, RecoveryCurve
 from fastdna.pool.layout import Layout
 from fastdna.simulation.description import DescribedChannel
 
@@ -24,8 +24,8 @@ _MANY_COPIES = 40  # beyond which the number of molecules only widens the log-no
 class Outlook:
     """Each draw is one state of affairs that the sample, and the pilot, leave open. Chances are means over them."""
 
-    def __init__(self, curve: RecoveryCurve, described: DescribedChannel, false_passes_per_read: float = 0.0) -> None:
-        self.curve, self._false_passes, rng = curve, false_passes_per_read, np.random.default_rng(0)
+    def __init__(self, curve: RecoveryCurve, described: DescribedChannel, passes: DirectPasses) -> None:
+        self.curve, self._passes, rng = curve, passes, np.random.default_rng(0)
         channel, pilot, self._misses = described.channel, described.pilot, curve.draw_misses(_DRAWS, rng)
         self._copies, self._losses = channel.copies, dict[float, Array]()
         self._wrong = rng.gamma(curve.wrong + 1e-9, size=_DRAWS) / max((curve.tried - curve.missed).sum(), 1)
@@ -45,8 +45,10 @@ class Outlook:
         if coverage not in self._losses:
             chances = self._read_counts(coverage)[self._spread_of_draw]
             recovered = (1 - self.dropouts) * (chances * (1 - self._misses)).sum(axis=1)
-            filled_falsely = (1 - recovered) * -np.expm1(-self._false_passes * coverage * (1 - self.dropouts))
-            self._losses[coverage] = 1 - recovered * (1 - self._wrong) + filled_falsely
+            # A wrong read may fill a missing address. Where no read passes rightly, it also takes its cluster.
+            at_risk = (1 - recovered) * (1 - self.dropouts) + 2 * recovered * math.exp(-self._passes.right * coverage)
+            taken = at_risk * -math.expm1(-self._passes.wrong * coverage)
+            self._losses[coverage] = 1 - recovered * (1 - self._wrong) + taken
         return self._losses[coverage]
 
     def chance(self, layouts: Sequence[Layout], coverage: float, ordered: float = 1.0) -> float:

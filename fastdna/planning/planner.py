@@ -12,7 +12,7 @@ from fastdna.design.layout import MAX_PARITY, Settings
 from fastdna.encoder.quote import Order, Quote
 from fastdna.errors import UsageError
 from fastdna.planning.outlook import Outlook
-from fastdna.planning.rehearsal import Effort, false_passes_per_read, measure_curve
+from fastdna.planning.rehearsal import Effort, direct_passes, measure_curve
 from fastdna.pool.layout import Layout
 from fastdna.runtime.executor import Resources
 from fastdna.runtime.report import Report
@@ -46,7 +46,7 @@ class Planner:
     def outlook(self, settings: Settings, check_bits: int, effort: Effort, seed: int = 0) -> Outlook:
         self.resources.monitor.advance("samples decoded", 1)
         curve = measure_curve(settings, check_bits, self.channel.of_rare_strands, self.resources, effort, seed)
-        return Outlook(curve, self.channel, false_passes_per_read(settings, check_bits, self.channel.channel))
+        return Outlook(curve, self.channel, direct_passes(settings, check_bits, self.channel.channel))
 
     def reads(self, strands: float, coverage: float) -> int:
         """Those to sequence, with the pilot's share of foreign ones."""

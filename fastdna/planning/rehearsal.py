@@ -24,7 +24,7 @@ from fastdna.design.layout import Content, Settings, check_rules_can_be_met, man
 from fastdna.errors import UsageError
 from fastdna.kernels.jit import Array
 from fastdna.kernels.sequences import Sequences
-from fastdna.planning.curve import RecoveryCurve
+from fastdna.planning.curve import DirectPasses, RecoveryCurve
 from fastdna.pool.blocks import build_block
 from fastdna.pool.layout import MIN_PARITY_ROWS, Layout, pool_code
 from fastdna.pool.tiled_tries import write_oligos
@@ -45,12 +45,13 @@ _SAMPLES = (
 """By their reads, how many strands are tried. The next sample is taken while further reads still help."""
 _SAMPLE_LENGTH, _SAMPLE_EDITS = 110, 6  # that those numbers are for. A longer or noisier strand takes more time
 _NOISY_EDITS, _CLEAN_FACTOR = 1.0, 3  # reads with fewer edits decode quickly, and miss so seldom that more are needed
+_TOO_MANY_FOR_ONE_READ = 9  # edits. List decoding then saves one single read in a hundred, at great cost
 _MIN_STRANDS = 8
 _FLAT_MISSES, _STILL_FALLING = 0.02, 0.6
 _EASY_PER_TESTED, _MIN_EASY = 3, 200
-_MAX_ABSENT = 0.9
+_MAX_PER_PRESENT, _MAX_STRANDS = 10, 1 << 15  # the outer code takes a block of that many at any parity
 _CODEWORDS = 2000
-_RARE_BREAKS = 0.1  # per oligo
+_RARE_BREAKS = 0.2  # per oligo
 _NEARBY_LENGTHS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
 
 
@@ -91,9 +92,11 @@ def measure_curve(
     scale = (
         effort.sample
         * min(_SAMPLE_LENGTH / length, 1)
-        * (_CLEAN_FACTOR if edits < _NOISY_EDITS else min(_SAMPLE_EDITS / edits, 1))
+        * (_CLEAN_FACTOR if edits < _NOISY_EDITS else min(_SAMPLE_EDITS / edits, 1) ** 1.5)
     )
     scale /= 1 + sum(channel.synthesis) * length  # the search for shared errors is the slowest of all
+    if edits > _TOO_MANY_FOR_ONE_READ:
+        effort = effort._replace(max_list_sizes=(0, effort.max_list_sizes[1]))
     for sample in _SAMPLES:
         reads, tried = np.array(list(sample)), np.maximum(scale * np.array(list(sample.values())), _MIN_STRANDS)
         with resources.monitor.timings.stage("rehearse", "reads", int(reads @ tried)):
@@ -112,8 +115,8 @@ def measure_curve(
     return curve
 
 
-def false_passes_per_read(settings: Settings, check_bits: int, channel: Channel) -> float:
-    """How often the code corrects a read to a wrong message which passes the seal. It may fill a missing address."""
+def direct_passes(settings: Settings, check_bits: int, channel: Channel) -> DirectPasses:
+    """A curve's sample has too few reads to show the wrong ones, so this asks the inner code alone."""
     code = pool_code(settings.code, settings.rules.insert_length)
     assert code is not None
     bits = np.random.default_rng(0).integers(0, 2, (_CODEWORDS, code.message_bits), np.uint8)
@@ -121,8 +124,9 @@ def false_passes_per_read(settings: Settings, check_bits: int, channel: Channel)
     reads = sequence(Sequences.from_matrix(code.encode(messages)), np.arange(_CODEWORDS), bare)
     assert isinstance(reads, Sequences)
     decoded = code.decode(reads)
-    miscorrected = float((decoded.ok & (decoded.messages != messages).any(axis=1)).mean())
-    return 2 * miscorrected / 2**check_bits  # a read is tried in both orientations
+    is_right = decoded.ok & (decoded.messages == messages).all(axis=1)
+    miscorrected = 2 * float((decoded.ok & ~is_right).mean())  # a read is tried in both orientations
+    return DirectPasses(float(is_right.mean()), miscorrected / 2**check_bits)
 
 
 def has_unmarked_ends(settings: Settings, channel: Channel) -> bool:
@@ -177,7 +181,8 @@ def _other_strands(tested: int, channel: Channel, length: int) -> tuple[int, int
     """
     easy = max(round(_EASY_PER_TESTED * tested * math.exp(-2 * sum(channel.synthesis) * length)), _MIN_EASY)
     present = (1 - channel.dropout) * -math.expm1(-(channel.copies or math.inf))
-    return easy, round((tested + easy) / max(present, 1 - _MAX_ABSENT))
+    strands = min(round((tested + easy) / max(present, 1e-6)), _MAX_STRANDS)
+    return min(easy, strands - tested), min(strands, _MAX_PER_PRESENT * (tested + easy))
 
 
 def _reads(oligos: Sequences, counts: Array, channel: Channel, seed: int) -> Iterator[Batch]:

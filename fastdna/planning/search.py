@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +27,15 @@ from fastdna.runtime.report import Report
 logger = logging.getLogger(__name__)
 
 _COVERAGES = np.unique(np.geomspace(0.5, MAX_COVERAGE, 45).round(1)).tolist()
-_PARITY_STEPS = 1000
+_PARITY_STEPS, _ROUGH_PARITY_STEPS = 1000, 250
 _MAX_CURVES, _FINALISTS = 7, 3
 _SCREENING, _FINAL = FINE._replace(sample=0.35), FINE._replace(sample=1.6)
 _SIMILAR_LENGTH, _SIMILAR_CHECK_BITS = 0.08, 4
 _CLOSE_COST = 1.03  # a design that is priced within this factor of the best may yet beat it
 _LADDER_STEPS, _STEP_LENGTHS = 6, 8  # a payload grows by a symbol every 8 nt, so one length in any 8 wastes least
 _FRONTIER_COST = 2.5  # beyond so many times the least bases, fewer reads are no bargain
+
+_layout_of = lru_cache(maxsize=4096)(plan_layout)
 
 
 class Choices(NamedTuple):
@@ -136,7 +139,7 @@ class Search:
         points = []
         for coverage in sorted({*_COVERAGES, design.coverage}):
             if settings := self.planner.least_parity(
-                design.settings, design.outlook, coverage, _PARITY_STEPS, self._layouts
+                design.settings, design.outlook, coverage, _ROUGH_PARITY_STEPS, self._layouts
             ):
                 addresses = plan_layout(settings, self.size).addresses
                 strands = addresses * design.quote.strands / plan_layout(design.settings, self.size).addresses
@@ -150,7 +153,7 @@ class Search:
         return [point for point in points if point["bases"] <= most and point["coverage"] <= last]
 
     def _layouts(self, settings: Settings) -> list[Layout]:
-        return [plan_layout(settings, self.size)]
+        return [_layout_of(settings, self.size)]
 
     def _shapes(self, start: Settings, parity: float) -> Iterator[_Shape]:
         """Of the check bits that give one payload, the most."""
@@ -185,7 +188,7 @@ class Search:
             return found
         for coverage in [self.choices.coverage] if self.choices.coverage else _COVERAGES:
             if least := self.planner.least_parity(
-                shape.settings, found.outlook, coverage, _PARITY_STEPS, self._layouts
+                shape.settings, found.outlook, coverage, _ROUGH_PARITY_STEPS, self._layouts
             ):
                 found.parities[coverage] = least.parity
         return found

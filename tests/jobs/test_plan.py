@@ -10,7 +10,7 @@ import pytest
 
 import fastdna
 from fastdna.cli.main import main
-from fastdna.planning.curve import RecoveryCurve
+from fastdna.planning.curve import DirectPasses, RecoveryCurve
 from fastdna.planning.outlook import Outlook
 from fastdna.simulation.coverage import Sampling
 from fastdna.simulation.description import DescribedChannel
@@ -26,7 +26,9 @@ def test_the_sum_over_read_counts_is_the_loss_of_a_simulation(channel):
     misses, described = np.array([1, 0.6, 0.2, 0]), DescribedChannel.from_keywords(channel)
     curve = RecoveryCurve(np.arange(1, 4), np.full(3, 10**6), (10**6 * misses[1:]).astype(int))
     reads = np.bincount(Sampling(200_000, 4, described.channel).picks(), minlength=200_000)
-    assert Outlook(curve, described).losses(4).mean() == pytest.approx(misses[np.minimum(reads, 3)].mean(), abs=0.004)
+    assert Outlook(curve, described, DirectPasses()).losses(4).mean() == pytest.approx(
+        misses[np.minimum(reads, 3)].mean(), abs=0.004
+    )
 
 
 def test_a_lucky_last_sample_does_not_set_the_level_of_a_curve():
@@ -68,6 +70,12 @@ def test_a_plan_allows_for_a_pilots_dropout_and_for_its_uncertainty():
 def test_a_plan_says_when_it_takes_raw_reads_for_trimmed_ones(options, junk):
     report = fastdna.plan("1k", profile="nanopore-raw", quote=True, **options)
     assert report["plan"]["assumptions"]["junk"]["value"] == junk and bool(report["warnings"]) == (not junk)
+
+
+def test_a_search_among_clean_reads_of_a_pool_that_is_mostly_absent():
+    channel = {"sub": 0.0005, "deletion": 0.0, "insertion": 0.0, "dropout": 0.8, "coverage": 30}
+    plan = fastdna.plan("1M", optimize=True, code="edit", length=100, check_bits=16, **channel)["plan"]
+    assert 0.8 < plan["parity"] < 0.82
 
 
 def test_a_quote_simulates_nothing():
