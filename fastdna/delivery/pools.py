@@ -11,8 +11,9 @@ from fastdna.delivery.references import References
 from fastdna.design.layout import Settings
 from fastdna.errors import FastDNAError, UsageError
 from fastdna.kernels.jit import Array
-from fastdna.planning.outlook import Outlook, least_coverage
-from fastdna.planning.rehearsal import ROUGH, measure_curve
+from fastdna.planning.outlook import least_coverage
+from fastdna.planning.planner import measure_outlook
+from fastdna.planning.rehearsal import ROUGH
 from fastdna.pool.manifest import Manifest
 from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.reader import PoolReader
@@ -104,7 +105,7 @@ def judge(pools: list[OwnPool], reads: Array, fit: Evenness, report: Report, res
         described = replace(described, pilot=replace(described.pilot, plausible=list(map(tuple, fit.plausible))))
         settings = Settings(layouts[0].code_name, leading.reader.stated_rules(None))
         check_bits = min(layout.check_bits for layout in layouts)
-        outlook = Outlook(measure_curve(settings, check_bits, described.of_rare_strands, resources, ROUGH), described)
+        outlook = measure_outlook(settings, check_bits, described, resources, ROUGH)
         now = reads[rows].mean() / (1 - fit.dropout)
         needed = least_coverage(lambda depth: outlook.chance(layouts, depth, ordered), SUCCESS)
         verdict["chance"] = math.floor(10_000 * outlook.chance(layouts, now, ordered)) / 10_000

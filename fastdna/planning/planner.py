@@ -35,6 +35,18 @@ def check_bits_of(quote: Quote) -> int:
     return min(layout.check_bits for layout in quote.layouts)
 
 
+def measure_outlook(
+    settings: Settings,
+    check_bits: int,
+    described: DescribedChannel,
+    resources: Resources,
+    effort: Effort,
+    seed: int = 0,
+) -> Outlook:
+    curve = measure_curve(settings, check_bits, described.of_rare_strands, resources, effort, seed)
+    return Outlook(curve, described, direct_passes(settings, check_bits, described.channel))
+
+
 @dataclass(frozen=True)
 class Planner:
     order: Order
@@ -45,8 +57,7 @@ class Planner:
 
     def outlook(self, settings: Settings, check_bits: int, effort: Effort, seed: int = 0) -> Outlook:
         self.resources.monitor.advance("samples decoded", 1)
-        curve = measure_curve(settings, check_bits, self.channel.of_rare_strands, self.resources, effort, seed)
-        return Outlook(curve, self.channel, direct_passes(settings, check_bits, self.channel.channel))
+        return measure_outlook(settings, check_bits, self.channel, self.resources, effort, seed)
 
     def reads(self, strands: float, coverage: float) -> int:
         """Those to sequence, with the pilot's share of foreign ones."""

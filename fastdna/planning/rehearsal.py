@@ -45,7 +45,7 @@ _SAMPLES = (
 """By their reads, how many strands are tried. The next sample is taken while further reads still help."""
 _SAMPLE_LENGTH, _SAMPLE_EDITS = 110, 6  # that those numbers are for. A longer or noisier strand takes more time
 _NOISY_EDITS, _CLEAN_FACTOR = 1.0, 3  # reads with fewer edits decode quickly, and miss so seldom that more are needed
-_TOO_MANY_FOR_ONE_READ = 9  # edits. List decoding then saves one single read in a hundred, at great cost
+_VERY_NOISY_EDITS = 9  # the widest rounds of list decoding then save few strands, at great cost
 _MIN_STRANDS = 8
 _FLAT_MISSES, _STILL_FALLING = 0.02, 0.6
 _EASY_PER_TESTED, _MIN_EASY = 3, 200
@@ -95,8 +95,8 @@ def measure_curve(
         * (_CLEAN_FACTOR if edits < _NOISY_EDITS else min(_SAMPLE_EDITS / edits, 1) ** 1.5)
     )
     scale /= 1 + sum(channel.synthesis) * length  # the search for shared errors is the slowest of all
-    if edits > _TOO_MANY_FOR_ONE_READ:
-        effort = effort._replace(max_list_sizes=(0, effort.max_list_sizes[1]))
+    if edits > _VERY_NOISY_EDITS:
+        effort = effort._replace(max_list_sizes=ROUGH.max_list_sizes)
     for sample in _SAMPLES:
         reads, tried = np.array(list(sample)), np.maximum(scale * np.array(list(sample.values())), _MIN_STRANDS)
         with resources.monitor.timings.stage("rehearse", "reads", int(reads @ tried)):
