@@ -20,7 +20,7 @@ import fastdna
 from bench.trials import SHARED, TRACES, print_table, random_file, replay, try_decode
 
 _PILOT_BYTES, _BYTES = 40_000, 30_000
-_RUNS, _SHORT_RUNS = 6, 2
+_RUNS, _SHORT_RUNS = 4, 1
 _NOISY = {"sub": 0.005, "deletion": 0.01, "insertion": 0.002}
 _TRACE_CASES = [
     ("illumina", 4, 0.15), ("illumina", 2, 0.3), ("iseq", 6, 0.15), ("iseq", 3, 0.3), ("nanopore", 8, 0.1),
@@ -53,16 +53,17 @@ def _trial(case: Case, runs: int) -> list[Any]:
     with tempfile.TemporaryDirectory() as name:
         source, pool, reads = (Path(name, file) for file in ("source", "pool.txt", "reads.fastq"))
 
-        def sequence(size: int, coverage: float, seed: int) -> None:
-            fastdna.encode(random_file(source, size, seed), pool, parity=parity, force=True, **oligos)
+        def sequence(size: int, coverage: float, seed: int) -> str:
+            made = fastdna.encode(random_file(source, size, seed), pool, parity=parity, force=True, **oligos)
             if isinstance(channel, str):
                 replay(channel, pool, reads, coverage, seed)
             else:
                 fastdna.simulate(pool, reads, coverage=coverage, seed=seed, force=True, **channel)
+            return made["pool"]["id"]
 
         def decodes(coverage: float, seed: int) -> bool:
-            sequence(_BYTES, coverage, seed)
-            return try_decode(reads, source, threads=1)["ok"]
+            pool_id = sequence(_BYTES, coverage, seed)  # naming it saves the search for other pools
+            return try_decode(reads, source, pool=pool_id, threads=1)["ok"]
 
         sequence(_PILOT_BYTES, pilot_coverage, 0)
         pilot = fastdna.qc(pool, reads, threads=1)

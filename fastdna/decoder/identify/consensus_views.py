@@ -38,6 +38,7 @@ logger = logging.getLogger(__name__)
 _PRIMER_PAIRS_TRIED = 3  # each costs a clustering
 _PROBE_READS = 1000  # in which a primer at _MIN_INTACT shows 30 times
 _WORD, _MIN_INTACT = 8, 0.03  # so many bases of a real primer survive 35% errors in this share of the reads
+_MOSTLY_PRIMED = 0.25  # that share where half of the reads have the primers, at the errors of Nanopore
 _MAX_BINS = 24  # each costs a pass over the reads
 _MIN_JOINED = 0.005  # of the reads; with fewer in clusters, there is nothing for further bins to add to
 _GUESSES_TRIED = 2  # of code and length, when the manifest needs more than a plain consensus
@@ -46,7 +47,7 @@ _GUESSES_TRIED = 2  # of code and length, when the manifest needs more than a pl
 def consensus_views(context: SearchContext) -> Iterator[View]:
     """For each pair of primers to trim, a view after each phase of clustering, and then one of wider searches."""
     task = context.task
-    for outer in [one.amplicon for one in task.expected] or _outer_amplicons(context.hypotheses, context.sample):
+    for outer in [one.amplicon for one in task.expected] or _outer_amplicons(context):
         logger.info("clustering the reads that have about %s", describe_amplicon(outer))
         view: _ConsensusView | None = None
         for consensus, keys in _consensus_sets(context.sample, outer, bool(task.expected), context.resources):
@@ -113,8 +114,9 @@ class _ReconstructionView(_ConsensusView):
                 yield np.ascontiguousarray(found.messages).view(np.uint64), sequences
 
 
-def _outer_amplicons(hypotheses: list[Hypothesis], sample: Sample) -> list[Amplicon]:
+def _outer_amplicons(context: SearchContext) -> list[Amplicon]:
     """The primers to trim, likeliest first. Their lengths, and that of the insert, need only be roughly right."""
+    hypotheses, sample = context.hypotheses, context.sample
     guesses = [hypothesis.amplicon for hypothesis in hypotheses] + sample.amplicons
     by_primers: dict[tuple[str, str], Amplicon] = {}
     for amplicon in (_completed(guess, guesses) for guess in guesses):
@@ -128,8 +130,10 @@ def _outer_amplicons(hypotheses: list[Hypothesis], sample: Sample) -> list[Ampli
     bare = [one for one in unflanked if abs(one.length - usual) <= usual / 10][:1] or unflanked[:1]
     probe = even_sample(sample.reads, _PROBE_READS)
     text = "\n".join(probe.to_strings() + probe.reverse_complement().to_strings()).upper().replace("U", "T")
-    with_primers = (one for one in outers if one.left + one.right and _intact(one, text) >= _MIN_INTACT * len(probe))
-    return [*islice(with_primers, _PRIMER_PAIRS_TRIED), *bare]
+    shares = {one: _intact(one, text) / max(len(probe), 1) for one in outers if one.left + one.right}
+    if context.task.known and max(shares.values(), default=0) >= _MOSTLY_PRIMED:
+        bare = []  # with their primers on, the reads all look alike, and clustering them takes many times as long
+    return [*islice((one for one in shares if shares[one] >= _MIN_INTACT), _PRIMER_PAIRS_TRIED), *bare]
 
 
 def _completed(amplicon: Amplicon, guesses: list[Amplicon]) -> Amplicon:

@@ -37,6 +37,7 @@ _MAX_SAMPLED_LENGTH = 10_000  # a longer read is sampled by its start, which sti
 _DOMINANT_SHARE = 0.3  # repeats that make up this much of a sample are what hides the rest
 _SET_ASIDE_SHARE = 0.9  # of the reads near an amplicon's length, so that a pool a few bases longer can stay
 _MAX_LAYERS = 4  # such as primer dimers, then a spike-in, then another amplicon, and then the pool
+_RIVAL_LAYERS = 2  # a pool with enough reads to rival the one that was found is among the commonest by then
 _MIN_FURTHER_LIBRARY_READS = 1000  # among the reads that other pools left; every run leaves a few
 _PAIR_SAMPLE_BASES = 1_000_000  # enough to show the commonest pairs of the largest library
 _WORD, _MIN_WORDS = 14, 8  # a stretch of a primer that chance hardly puts in a sample, and that errors often spare
@@ -110,7 +111,10 @@ def subsets_of(first: Sample, task: IdentifyTask) -> Iterator[tuple[Sample, Dept
     yield from zip(_of_catalogue(first, _WHOLE_TUBE_SHARE) if may_hold_library else (), repeat(deepest))
     yield first, Depth.AS_READ
     sample = first if first.is_whole else spread_sample(first.origin, first.primer_hint)
+    wants_rival = not task.request.all_pools and any(map(task.request.fits, task.scanned))
     for layer in range(1, _MAX_LAYERS + 1):
+        if wants_rival and layer > _RIVAL_LAYERS:
+            deepest = Depth.SINGLE_READS
         yield sample, Depth.AS_READ
         yield from zip(_of_catalogue(sample, 0) if may_hold_library else (), repeat(deepest))
         for mend, what in (
