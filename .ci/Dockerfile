@@ -4,6 +4,7 @@ FROM python:3.12-slim
 # Nextflow watches its tasks with ps.
 RUN apt-get update && apt-get install -y --no-install-recommends procps && rm -rf /var/lib/apt/lists/*
 COPY pyproject.toml README.md LICENSE /src/
+COPY docs/format.md /src/docs/
 COPY fastdna /src/fastdna
 RUN pip install --no-cache-dir "/src[dask,xlsx]" && rm -r /src
 

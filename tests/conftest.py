@@ -92,6 +92,7 @@ def bucket(s3_server, monkeypatch):
     for name, value in (s3_server.environment | unread).items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(filesystems, "RETRY_PAUSES", (0, 0))
+    monkeypatch.setattr(filesystems, "_STALL_SECONDS", 5)  # a transfer that the server drops sometimes only stalls
     return s3_server.new_bucket()
 
 

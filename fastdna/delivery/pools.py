@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fastdna.errors import FastDNAError, UsageError
 from fastdna.kernels.jit import Array
 from fastdna.planning.outlook import least_coverage
 from fastdna.planning.planner import measure_outlook
-from fastdna.planning.rehearsal import ROUGH
+from fastdna.planning.rehearsal import FINE, ROUGH
 from fastdna.pool.manifest import Manifest
 from fastdna.poolfile.description import describe_pool
 from fastdna.poolfile.reader import PoolReader
@@ -105,10 +106,13 @@ def judge(pools: list[OwnPool], reads: Array, fit: Evenness, report: Report, res
         described = replace(described, pilot=replace(described.pilot, plausible=list(map(tuple, fit.plausible))))
         settings = Settings(layouts[0].code_name, leading.reader.stated_rules(None))
         check_bits = min(layout.check_bits for layout in layouts)
-        outlook = measure_outlook(settings, check_bits, described, resources, ROUGH)
         now = reads[rows].mean() / (1 - fit.dropout)
-        needed = least_coverage(lambda depth: outlook.chance(layouts, depth, ordered), SUCCESS)
-        verdict["chance"] = math.floor(10_000 * outlook.chance(layouts, now, ordered)) / 10_000
+        for effort in (ROUGH, FINE):  # a small sample is too unsure to give a pool up on
+            outlook = measure_outlook(settings, check_bits, described, resources, effort)
+            chance = partial(outlook.chance, layouts, ordered=ordered)
+            if (needed := least_coverage(chance, SUCCESS)) is not None or left[0] <= 0:
+                break
+        verdict["chance"] = math.floor(10_000 * chance(now)) / 10_000
         if needed is not None:
             verdict.update(coverage_needed=needed, reads_needed=math.ceil(report["reads"]["total"] * needed / now))
     return verdict

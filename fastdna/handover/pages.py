@@ -83,11 +83,14 @@ def _sections(about: Description) -> Iterator[Section]:
     )
     yield "What this is", [_ABOUT, facts], []
     yield "How to restore it", list(_STEPS), []
-    rows = [["Pool", "Holds", "Oligos", "Survives a loss of", "Left primer", "Right primer", "Reverse primer"]]
+    rows = [["Pool", "Holds", "Oligos", "Survives a loss of", "Primer", "Sequence"]]
     for pool in about.pools:
         holds = printable(pool.get("name") or ("the catalogue" if is_library else f"a {pool['kind']}"))
         primers = [primer or "none" for primer in (*pool["primers"], pcr_primers(*pool["primers"])[1])]
-        rows.append([pool["id"], holds, f"{pool['strands']:,}", f"{int(100 * pool['survivable_loss'])}%", *primers])
+        cells = [pool["id"], holds, f"{pool['strands']:,}", f"{int(100 * pool['survivable_loss'])}%"]
+        for role, primer in zip(("left", "right", "reverse"), primers, strict=True):  # side by side, they would wrap
+            rows.append([*cells, role, primer])
+            cells = [""] * len(cells)
     note = "Sequences run from 5' to 3'. The forward primer is the left one. The reverse primer binds the right one."
     yield (
         "Pools and primers",

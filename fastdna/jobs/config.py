@@ -62,6 +62,8 @@ def read_config(path: PathLike) -> dict[str, Any]:
         raise InputError(f"cannot read --config {shown(path)}: {error.strerror or error}") from None
     except ValueError as error:
         raise InputError(f"{shown(path)} is not a TOML file of settings: {error}") from None
+    if not table:
+        raise InputError(f"{shown(path)} holds no settings")
     settings = {}
     for written, value in table.items():
         if (key := _ALIASES.get(written, written.replace("-", "_"))) not in KEYS:

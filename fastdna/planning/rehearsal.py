@@ -109,7 +109,7 @@ def measure_curve(
         if last < _FLAT_MISSES or (_STILL_FALLING * earlier < last < 0.5 and any(channel.synthesis)):
             break
     assert curve is not None
-    if any(channel.synthesis) and curve.missed[-4:].any():
+    if any(channel.synthesis) and curve.missed[-2:].any():
         curve = curve.levelled()
     logger.info("%s code, %d nt, %d check bits: %s", settings.code, settings.rules.length, check_bits, curve.describe())
     return curve

@@ -166,6 +166,7 @@ def test_paths_in_the_file_count_from_its_folder():
         ('length = "long"', 2, "must be a whole number"),
         ("force = true", 2, "no setting"),
         ("length: 1", 1, "not a TOML file"),
+        ("# only a comment", 1, "holds no settings"),
     ],
 )
 def test_a_bad_file_of_settings_is_named(text, status, message, capsys):

@@ -1,5 +1,6 @@
 """The frame and the text of a page."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 from typing import Any
@@ -15,7 +16,7 @@ header { padding: 0.8em 1.2em; border-left: 6px solid #d55e00; background: #fdf0
 header.ok { border-color: #009e73; background: #e8f6f1 } svg { width: 100%; height: auto }
 table { border-collapse: collapse } td, th { padding: 0.1em 1.5em 0.1em 0; text-align: left; vertical-align: top }
 th { font-weight: 500; color: #555; white-space: nowrap } footer, details { margin-top: 2em } footer { color: #555 }
-.letters { font: 11px/1.5 monospace } .letters td { min-width: 8ch }
+.letters { font: 11px/1.5 monospace } .letters td { min-width: 8ch; padding-right: 1ch }
 .letters th { white-space: normal; overflow-wrap: normal } tr { break-inside: avoid } p { margin: 0.3em 0 }
 """
 
@@ -30,7 +31,7 @@ def document(title: str, body: str, mark: str = "") -> str:
 
 
 def paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
+    return "<p>" + re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)) + "</p>"
 
 
 def table(rows: Iterable[tuple[str, Any]]) -> str:
