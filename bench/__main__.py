@@ -2,7 +2,7 @@
 
     python -m bench [--quick] [PART...]
 
-With no PART it runs those of docs/performance.md. `all` adds the recovery figures of the other pages.
+With no PART it runs those of docs/results/speed.md. `all` adds those of the other results.
 """
 
 import argparse
@@ -32,7 +32,6 @@ RECOVERY = (
     "list_decoding",
     "scores",
     "tolerance",
-    "worst_case",
     "exabytes",
     "decay",
     "photolithography",

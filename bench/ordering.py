@@ -1,4 +1,4 @@
-"""Before ordering: density, the design rules on a million oligos, and whether `plan` can be believed.
+"""Before ordering: density, and the design rules on a million oligos.
 
 python -m bench.ordering [--quick]
 """
@@ -54,17 +54,6 @@ def rule_checks(folder: Path, size: int) -> Iterator[list[object]]:
         yield [name, f"{len(oligos):,}", f"{len(set(oligos)):,}", violations]
 
 
-def plans(trials: int) -> Iterator[list[object]]:
-    for profile, options in (("illumina", {"length": 200, "primers": PRIMERS}), ("nanopore", {"length": 150})):
-        coverage = fastdna.plan("100k", profile=profile, compare=False, **options)["plan"]["coverage_needed"]
-        depths = coverage, coverage / 2
-        swept = fastdna.sweep(
-            size="100k", profile=profile, coverage=depths, trials=trials, effort="consensus", **options
-        )
-        cells = (f"{result['decoded']} of {trials}" for result in swept["results"])
-        yield [f"`{profile}`", options["length"], coverage, *cells]
-
-
 def main(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -73,11 +62,6 @@ def main(quick: bool) -> None:
             "`--length 200 --max-run 3 --gc 0.45,0.55 --avoid GAATTC,GGATCC`, with primers",
             ["Content", "Oligos", "Distinct", "Violations"],
             rule_checks(folder, 10**5 if quick else 28 * 10**6),
-        )
-        print_table(
-            "100 kB at the coverage that `plan` gives for 99%",
-            ["Profile", "Length", "Coverage", "Decoded", "At half that coverage"],
-            plans(3 if quick else 50),
         )
 
 

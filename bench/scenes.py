@@ -1,4 +1,4 @@
-"""Whole scenes against the seven rules of docs/decoding.md, which are checked by what was put into the tube.
+"""Whole scenes against the seven rules of docs/reference/decoding.md, which are checked by what was put into the tube.
 
     python -m bench.scenes [FIRST_SEED [COUNT]]
 

@@ -1,4 +1,4 @@
-"""The types of the jobs' reports, for mypy and for editors. docs/commands.md says what each key holds.
+"""The types of the jobs' reports, for mypy and for editors. docs/reference/commands.md says what each key holds.
 
 A report is a plain dict. A section that the job did not reach, or that is not about its input, is absent.
 """

@@ -13,7 +13,7 @@ import fastdna
 from tests.io.specimens import bam, bgzf
 from tests.pools import COMMAND, ROOT, Pool, environment, noise
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, *languages):
@@ -57,13 +57,13 @@ def test_links(page):
 
 
 def test_the_readme_lists_every_page():
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+    assert all(f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text() for page in PAGES[1:])
 
 
 def test_the_basecaller_recipe(shell):
     pool = Pool(noise(3000))
     Path("calls.bam").write_bytes(bgzf(bam(pool.strands)))
-    [recipe] = [code for _, code in blocks(ROOT / "docs/scaling.md", "console") if "dorado" in code]
+    [recipe] = [code for _, code in blocks(ROOT / "docs/reference/scaling.md", "console") if "dorado" in code]
     shell(recipe, dorado="cat calls.bam")
     assert Path("restored").read_bytes() == pool.data
 
@@ -76,7 +76,7 @@ def test_the_snakemake_recipe(shell, source):
     Path("data/notes").write_bytes(noise(3000))
     fastdna.encode(source, "pool.txt")
     fastdna.simulate("pool.txt", "runs/a.fastq.gz")
-    [(_, rule)] = blocks(ROOT / "docs/scaling.md", "snakemake")
+    [(_, rule)] = blocks(ROOT / "docs/reference/scaling.md", "snakemake")
     if shutil.which("snakemake"):
         Path("Snakefile").write_text(rule)
         shell("TMPDIR=$PWD XDG_CACHE_HOME=$PWD snakemake --cores 2 restored/a")
@@ -92,7 +92,7 @@ def test_the_command_of_the_nextflow_recipe(shell):
     pool = Pool(noise(3000))
     os.mkdir("reads")
     os.symlink(Path(pool.path).absolute(), "reads/a.parquet")  # as Nextflow stages an input
-    [(_, process)] = blocks(ROOT / "docs/scaling.md", "nextflow")
+    [(_, process)] = blocks(ROOT / "docs/reference/scaling.md", "nextflow")
     shell(process.split('"""')[1].replace("${task.cpus}", "2").replace("${task.memory.toBytes()}", str(4 << 30)))
     content, report = re.findall(r"path\('(.*)'\), emit", process)
     assert Path(content).read_bytes() == pool.data and Path(report).exists()

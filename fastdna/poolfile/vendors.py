@@ -1,4 +1,4 @@
-"""The order forms of vendors of oligo pools. docs/workflow.md says how each was checked."""
+"""The order forms of vendors of oligo pools. docs/reference/files.md says how each was checked."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The tables of docs/codes.md say what the codes do."""
+"""The manual's tables say what the codes do."""
 
 from math import ceil, log2
 from pathlib import Path
@@ -10,7 +10,8 @@ from fastdna import Sequences, get_code
 from fastdna.codes import parts
 from fastdna.codes.registry import CODES
 
-PAGE = (Path(__file__).parents[2] / "docs/codes.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("reference/codes.md", "internals/paper.md"))
 BASES = np.frombuffer(b"ACGT", np.uint8)
 ELSEWHERE = {
     "Tenengolts's encoder": lambda n: f"{log2(n) + 7:.0f} to {log2(n) + 10:.0f}",

@@ -1,7 +1,7 @@
 """What to restore: a pure function of a table and the request. In doubt it is nothing.
 
 Restoring the wrong thing is the worst error. So the options only narrow the rows, and what is left must be led by a row
-that has no rival. docs/decoding.md gives the rules.
+that has no rival. docs/reference/decoding.md gives the rules.
 """
 
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""Strands from reads that do not span them: see docs/fragments.md."""
+"""Strands from reads that do not span them: see docs/internals/recovery.md."""
