@@ -53,17 +53,16 @@ def _trial(case: Case, runs: int) -> list[Any]:
     with tempfile.TemporaryDirectory() as name:
         source, pool, reads = (Path(name, file) for file in ("source", "pool.txt", "reads.fastq"))
 
-        def sequence(size: int, coverage: float, seed: int) -> str:
-            made = fastdna.encode(random_file(source, size, seed), pool, parity=parity, force=True, **oligos)
+        def sequence(size: int, coverage: float, seed: int) -> None:
+            fastdna.encode(random_file(source, size, seed), pool, parity=parity, force=True, **oligos)
             if isinstance(channel, str):
                 replay(channel, pool, reads, coverage, seed)
             else:
                 fastdna.simulate(pool, reads, coverage=coverage, seed=seed, force=True, **channel)
-            return made["pool"]["id"]
 
         def decodes(coverage: float, seed: int) -> bool:
-            pool_id = sequence(_BYTES, coverage, seed)  # naming it saves the search for other pools
-            return try_decode(reads, source, pool=pool_id, threads=1)["ok"]
+            sequence(_BYTES, coverage, seed)
+            return try_decode(reads, source, threads=1)["ok"]
 
         sequence(_PILOT_BYTES, pilot_coverage, 0)
         pilot = fastdna.qc(pool, reads, threads=1)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from tests import posix_only
+from tests import posix_only, slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -14,7 +14,11 @@ settings.load_profile("seeded")
 collect_ignore = posix_only.MODULES if os.name == "nt" else []
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses by the marks
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(name in item.nodeid for name in slow.SLOW) and not any(name in item.nodeid for name in slow.QUICK):
+            item.add_marker(pytest.mark.slow)
     for item in items if os.name == "nt" else ():
         for need, names in posix_only.TESTS.items():
             if any(name in item.nodeid for name in names):

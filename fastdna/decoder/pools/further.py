@@ -39,8 +39,7 @@ def look_in_full(scope: Scope, inventory: Inventory, request: DecodeRequest) -> 
     if sum(pool.unattributed.sum() for pool in pools) > _MOSTLY_KNOWN * inventory.ledger.unowned().sum():
         request = replace(request, effort="direct")
     is_quick = is_done and not is_asked_for and left <= min(_missed(pools), _MAX_MISSED_SHARE * inventory.reads())
-    is_named = not is_asked_for and any(pool.manifest.pool_id == request.pool_id for pool in pools)  # it has no rival
-    return _search(scope, inventory, request, is_quick or is_named)
+    return _search(scope, inventory, request, is_quick)
 
 
 def _missed(pools: list[FoundPool]) -> float:
