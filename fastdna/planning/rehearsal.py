@@ -64,11 +64,15 @@ class Effort(NamedTuple):
     """Of list decoding, for single reads and for clusters. Its widest rounds take most of its time."""
     skipped_stages: tuple[str, ...] = ()
 
-    def stages(self) -> list[RecoveryStage]:
+    def stages(self, has_shared_errors: bool) -> list[RecoveryStage]:
         rounds = [
             one
             for one in JOIN_ROUNDS
-            if one.of_consensus or one.effort.list_size <= self.max_list_sizes[one.sizes.start > 1]
+            if (
+                has_shared_errors
+                if one.of_consensus
+                else one.effort.list_size <= self.max_list_sizes[one.sizes.start > 1]
+            )
         ]
         return [
             replace(stage, run=partial(list_decode_clusters, rounds=rounds))
@@ -163,7 +167,8 @@ def _rehearse(
     spec = PoolSpec(manifest, Amplicon(rules.left, rules.right, layout.insert_length))
     inventory = Inventory(Executor(resources))
     inventory.add_scans([scan_batches(batches, spec, resources)])
-    recover(pool := inventory.pools[manifest.pool_id], inventory, DecodeRequest(effort="max"), False, effort.stages())
+    pool, stages = inventory.pools[manifest.pool_id], effort.stages(any(channel.synthesis))
+    recover(pool, inventory, DecodeRequest(effort="max"), False, stages)
 
     votes = pool.blocks.strands().votes(0)
     is_found = votes.evidence[:tested] > 0
