@@ -102,7 +102,8 @@ class KernelCache:
     def _file_name(self, signature: Any, target: Any) -> str:
         function = self._function
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
-        toolchain = (_FILE_FORMAT, sys.version, numba.__version__, target, bool(numba.config.BOUNDSCHECK))
+        options = bool(numba.config.BOUNDSCHECK), int(numba.config.OPT)
+        toolchain = (_FILE_FORMAT, sys.version, numba.__version__, target, options)
         key = repr((toolchain, _source_digest(Path(function.__code__.co_filename)), str(signature), closure))
         name = f"{function.__module__}.{function.__qualname__}".replace("<locals>.", "")
         return f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"

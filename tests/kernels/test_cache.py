@@ -28,11 +28,11 @@ def install(tmp_path):
     return tmp_path
 
 
-def start(install, script=SCRIPT):
+def start(install, script=SCRIPT, **variables):
     places = {"PYTHONPATH": install, "HOME": install / "home", "TMPDIR": install / "tmp"}
     settings = environment(**{name: str(path) for name, path in places.items()}, NUMBA_CACHE_DIR="", XDG_CACHE_HOME="")
     return subprocess.Popen(
-        [sys.executable, "-c", script], env=settings, cwd=install, stdout=subprocess.PIPE, text=True
+        [sys.executable, "-c", script], env=settings | variables, cwd=install, stdout=subprocess.PIPE, text=True
     )
 
 
@@ -44,6 +44,7 @@ def test_processes_start_together_on_a_cold_cache(install):
     assert all(said(process)[-1:] == WARM for process in [start(install) for _ in range(4)])
     assert said(start(install)) == WARM
     [kept] = (install / "fastdna/kernels/__pycache__").glob("*.nbc")
+    assert said(start(install, NUMBA_OPT="0")) == COLD  # or unoptimised code would be kept for every later run
     kept.write_bytes(kept.read_bytes()[:100])
     assert said(start(install)) == COLD
     with (install / "fastdna/kernels/jit.py").open("a") as imported:
