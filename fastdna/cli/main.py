@@ -129,7 +129,7 @@ def run() -> NoReturn:
         if signal.getsignal(stop := getattr(signal, name)) != signal.SIG_IGN:  # as under nohup
             signal.signal(stop, lambda number, _: sys.exit(128 + number))
     sys.unraisablehook = _signal_again
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use no BLAS, and its idle threads spin
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be valid text
     gc.set_threshold(100_000)  # importing Numba and compiling make many objects and little garbage

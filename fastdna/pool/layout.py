@@ -94,9 +94,6 @@ class Layout:
     def addresses_in(self, blocks: range) -> range:
         return range(blocks.start * self.block_rows, blocks.stop * self.block_rows)
 
-    def is_parity(self, addresses: Array) -> Array:
-        return addresses - self.block_of(addresses) * self.block_rows >= self.k
-
     def byte_range(self, block: int, stored_size: int) -> range:
         """The stored bytes that a block carries, without its padding."""
         return range(stored_size)[block * self.block_bytes : (block + 1) * self.block_bytes]

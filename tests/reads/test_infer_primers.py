@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fastdna.kernels.jit import frozen
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.infer import describe, infer_amplicons
+from fastdna.reads.primers.kmers import count_kmers
 from fastdna.simulation.channel import PROFILES, Channel, sequence
 from fastdna.simulation.coverage import Sampling
 from tests.twins.raw_reads import MIRRORED_PRIMERS, PRIMERS, oligos, random_dna
@@ -153,3 +155,9 @@ def test_describing_reads(rng):
         "primers": None,
         "insert_length": None,
     }
+
+
+def test_kmers_are_counted_by_the_weights_of_their_rows(rng):
+    kmers, weights, counts = rng.integers(0, 17, (30, 9), np.int32), rng.random(30), rng.random(17)
+    count_kmers(frozen(kmers), frozen(weights), counts)
+    assert np.array_equal(counts, np.bincount(kmers.ravel(), weights.repeat(9), 17))

@@ -13,7 +13,9 @@ from fastdna.decoder.identify.view import ManifestStrands, SearchContext, View
 from fastdna.decoder.recovery.clusters import ReadClusters, clustering_capacity, insert_keys, trim_for_clustering
 from fastdna.decoder.recovery.verifiers import manifest_verifier
 from fastdna.decoder.types import PoolSpec, describe_amplicon
+from fastdna.kernels.alphabet import BASE_NUMBERS
 from fastdna.kernels.jit import Array
+from fastdna.kernels.kmers import kmers_along
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.pool.layout import MAX_INSERT_LENGTH, POOL_CODES, pool_code
@@ -129,8 +131,10 @@ def _outer_amplicons(context: SearchContext) -> list[Amplicon]:
     unflanked = [one for one in guesses if not one.left + one.right and one.length <= MAX_INSERT_LENGTH]
     bare = [one for one in unflanked if abs(one.length - usual) <= usual / 10][:1] or unflanked[:1]
     probe = even_sample(sample.reads, _PROBE_READS)
-    text = "\n".join(probe.to_strings() + probe.reverse_complement().to_strings()).upper().replace("U", "T")
-    shares = {one: _intact(one, text) / max(len(probe), 1) for one in outers if one.left + one.right}
+    text = "\n".join(probe.to_strings() + probe.reverse_complement().to_strings())
+    words = np.bincount(_words_of(text), minlength=4**_WORD + 1)
+    words[4**_WORD] = 0  # those with an unknown base
+    shares = {one: _intact(one, words) / max(len(probe), 1) for one in outers if one.left + one.right}
     if context.task.known and max(shares.values(), default=0) >= _MOSTLY_PRIMED:
         bare = []  # with their primers on, the reads all look alike, and clustering them takes many times as long
     return [*islice((one for one in shares if shares[one] >= _MIN_INTACT), _PRIMER_PAIRS_TRIED), *bare]
@@ -144,11 +148,15 @@ def _completed(amplicon: Amplicon, guesses: list[Amplicon]) -> Amplicon:
     return Amplicon(max([amplicon.left, *lefts], key=len), max([amplicon.right, *rights], key=len), amplicon.length)
 
 
-def _intact(amplicon: Amplicon, text: str) -> float:
+def _intact(amplicon: Amplicon, word_counts: Array) -> float:
     """How often a typical word of the primers occurs. In a small pool, part of one strand can pass for a primer."""
     primers = amplicon.left[-3 * _WORD :], amplicon.right[: 3 * _WORD]
-    counts = [text.count(primer[i : i + _WORD]) for primer in primers for i in range(len(primer) - _WORD + 1)]
-    return float(np.median(counts)) if counts else 0.0
+    counts = word_counts[np.concatenate([_words_of(primer) for primer in primers])]
+    return float(np.median(counts)) if len(counts) else 0.0
+
+
+def _words_of(text: str) -> Array:
+    return kmers_along(BASE_NUMBERS[np.frombuffer(text.encode(), np.uint8)], _WORD)
 
 
 def _paired(*amplicons: Amplicon) -> Amplicon | None:

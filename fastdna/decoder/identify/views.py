@@ -73,8 +73,9 @@ def _as_read(context: SearchContext) -> Iterator[View]:
         few = even_sample(sample.reads, _FEW_READS, _FEW_BASES)
         first = Probe(few, infer_amplicons(few, sample.primer_hint)[:1]).hypotheses(POOL_CODES[:1])
         yield View(context, (one for one in first if one.share > OBVIOUS_SHARE))
-    amplicons = infer_amplicons(probe_reads(sample.reads), sample.primer_hint)[:_LIKELY_AMPLICONS]
-    yield View(context, Probe(sample.reads, amplicons).hypotheses(context.usual_codes))
+    probe = probe_reads(sample.reads)
+    amplicons = sample.amplicons if len(probe) == len(sample.reads) else infer_amplicons(probe, sample.primer_hint)
+    yield View(context, Probe(sample.reads, amplicons[:_LIKELY_AMPLICONS]).hypotheses(context.usual_codes))
     unscanned = [
         pool for pool in task.known if pool not in task.scanned and not (task.scanned and pool.manifest.library)
     ]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
-from fastdna.kernels.jit import Array
+from fastdna.kernels.jit import Array, frozen, kernel
 from fastdna.kernels.kmers import kmers_along
 from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
@@ -44,6 +44,16 @@ class FlankAnchor(NamedTuple):
     """For each row, the place after the first occurrence that no other follows closely, or -1."""
 
 
+@kernel
+def count_kmers(kmers: Array, weights: Array, counts: Array) -> None:
+    """counts[k] = the sum, over the occurrences of k, of the weight of their row."""
+    for kmer in range(len(counts)):
+        counts[kmer] = 0
+    for row in range(len(kmers)):
+        for kmer in kmers[row]:
+            counts[np.uint32(kmer)] += weights[row]
+
+
 class KmerSpectrum:
     """K-mers of evenly spaced reads, about `bases` in all. Its rows are those reads, then their reverse complements.
 
@@ -63,15 +73,16 @@ class KmerSpectrum:
         self.kmers = kmers_along(self.bases, K)
 
         # Most of a read is insert, so one of its rarer k-mers tells the copies, even if errors have made a few unique.
-        seen = np.bincount(self.kmers.ravel(), minlength=_KMERS + 1)
-        seen[_NO_KMER] = len(self.kmers) << 20
-        self._sample, self._seen = chosen, seen[self.kmers[: self.reads]]
+        self.counts = np.empty(_KMERS + 1)
+        count_kmers(frozen(self.kmers), frozen(np.ones(len(self.kmers))), self.counts)
+        self.counts[_NO_KMER] = len(self.kmers) << 20
+        self._sample, self._seen = chosen, self.counts.take(self.kmers[: self.reads])
         ranked = np.sort(self._seen, axis=1)
         copies = ranked[np.arange(self.reads), np.maximum(chosen.lengths - K, 0) * 2 // 5]
         by_chance = self.kmers.size / _KMERS
         self.weights = np.tile(1 / np.maximum(copies - 2 * by_chance, 1), 2)
         self.total = float(self.weights[: self.reads].sum())
-        self.counts = np.bincount(self.kmers.ravel(), np.repeat(self.weights, self.kmers.shape[1]), _KMERS + 1)
+        count_kmers(frozen(self.kmers), frozen(self.weights), self.counts)
         self.counts[_NO_KMER] = 0
         self._least = (
             max(_MIN_SEED_SHARE * self.total, min(_MIN_SEED_READS, self.total / 2)) + _SEEDS_OVER_CHANCE * by_chance
