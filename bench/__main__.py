@@ -1,42 +1,21 @@
-"""Every measured figure of the manual, as tables. Run it alone on the machine, after `pip install ".[bench]"`.
+"""The manual's figures, and others that guide tuning. Run it alone on the machine, after `pip install ".[bench]"`.
 
     python -m bench [--quick] [PART...]
 
-With no PART it runs those of docs/results/speed.md. `all` adds those of the other results.
+With no PART it runs those that measure speed. `all` adds those that measure recovery.
 """
 
 import argparse
 from importlib import import_module
 
 PERFORMANCE = (
-    "targets",
-    "codes",
-    "tables",
-    "outer",
-    "jobs",
-    "deliveries",
-    "layouts",
-    "scale",
-    "ordering",
-    "library",
-    "noisy",
+    "targets", "codes", "tables", "outer", "parquet", "inputs", "layouts", "scale", "ordering", "library", "noisy",
     "storage",
-)
+)  # fmt: skip
 RECOVERY = (
-    "mixtures",
-    "scenes",
-    "shortfalls",
-    "delivery",
-    "plans",
-    "real_reads",
-    "list_decoding",
-    "scores",
-    "tolerance",
-    "exabytes",
-    "decay",
-    "photolithography",
-    "fragments",
-)
+    "mixtures", "scenes", "shortfalls", "qc", "plans", "list_decoding", "scores", "tolerance", "exabytes", "decay",
+    "photolithography", "fragments",
+)  # fmt: skip
 
 
 def main() -> None:

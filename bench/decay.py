@@ -10,8 +10,7 @@ import resource
 import subprocess
 
 from bench.challenges import FILE_BYTES, HEADER, MISSING, Challenge, open_challenge
-from bench.jobs import FASTDNA
-from bench.trials import check_output, print_table
+from bench.trials import FASTDNA, check_output, print_table
 
 _SETTINGS = ((160, 0.22), (161, 0.08))
 _LARGE = {"length": 161, "parity": 0.12}
@@ -23,7 +22,7 @@ def main(quick: bool) -> None:
             print(MISSING)
             return
         rows = (challenge.row(1 if quick else 10, *settings) for settings in _SETTINGS)
-        print_table(f"The decay challenge, {FILE_BYTES:,} bytes. The record is 0.90 bit/nt", HEADER, rows)
+        print_table(f"The decay challenge, {FILE_BYTES:,} bytes. The record is 1.10 bit/nt", HEADER, rows)
         header = ["Bytes", "bit/nt", "Read pairs", "`--memory`", "Decodes", "Seconds", "CPU seconds", "Peak memory, MB"]
         sizes = (10**5,) if quick else (10**5, 10**6, 10**7)
         title = "Larger files at --length {length} --parity {parity}".format(**_LARGE)

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import fastdna
-from bench.jobs import command
+from bench.trials import command
 
 _SAMPLES_PER_SECOND = 500
 

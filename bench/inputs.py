@@ -1,6 +1,6 @@
 """Reads as they are delivered: pairs in gzip, files that can be unzipped in parallel, and one very long read.
 
-python -m bench.deliveries [--quick]
+python -m bench.inputs [--quick]
 """
 
 import filecmp
@@ -20,8 +20,7 @@ from typing import BinaryIO
 from isal import igzip, isal_zlib
 
 import fastdna
-from bench.real_reads import PRIMERS
-from bench.trials import print_table, random_file
+from bench.trials import FASTDNA, PRIMERS, print_table, random_file
 from fastdna.benchmarking.timing import time_calls
 from fastdna.benchmarking.workload import Call
 from fastdna.io.inputs import find_inputs
@@ -116,7 +115,7 @@ def long_read(folder: Path, length: int) -> Iterator[list[str]]:
         reads.write_bytes(extra + pool.read_bytes())
         command = ["decode", reads, "-o", folder / "small.out", "--force", "--memory", "500M", "--report", report]
         for _ in range(2):  # the first run may compile
-            subprocess.run([sys.executable, "-m", "fastdna", *map(str, command)], check=True, capture_output=True)
+            subprocess.run([*FASTDNA, *map(str, command)], check=True, capture_output=True)
         assert filecmp.cmp(source, folder / "small.out", shallow=False)
         yield [name, f"{json.loads(report.read_text())['timings']['peak_memory_bytes'] / 1e6:.0f}"]
 

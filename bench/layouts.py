@@ -13,8 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import fastdna
-from bench.real_reads import PRIMERS
-from bench.trials import print_table, random_file
+from bench.trials import PRIMERS, print_table, random_file
 from fastdna.benchmarking.timing import time_calls
 from fastdna.benchmarking.workload import Call
 from fastdna.columns.text import to_array, to_sequences

@@ -1,12 +1,11 @@
 """What list decoding and the learnt error model gain, and what they cost.
 
-    python -m bench.list_decoding [--quick] [--shared FOLDER] [--seeds N] [--plot FILE] [PART...]
+    python -m bench.list_decoding [--quick] [--seeds N] [PART...]
 
-FOLDER holds paper.tex, traces/ and tools/replay.py. The parts that need it are skipped without it. Times are
-CPU times on one thread. The environment variable BBS may name that program, which is then timed on the same clusters.
+The parts that need the traces in ../shared are skipped without them. Times are CPU times on one thread. The environment
+variable BBS may name that program (version 0.2), which is then timed on the same clusters.
 """
 
-import argparse
 import gzip
 import os
 import resource
@@ -27,6 +26,7 @@ from bench.trials import (
     SHARED,
     TRACES,
     Report,
+    parse_parts,
     peer_channel,
     print_table,
     random_file,
@@ -52,10 +52,8 @@ Rows = Iterator[list[object]]
 @dataclass(frozen=True)
 class Bench:
     folder: Path
-    shared: Path
     quick: bool
     seeds: int
-    plot: Path | None
 
     def sequenced(self, kind: str, coverage: float, seed: int, size: int, parity: float = _PARITY) -> tuple[Path, Path]:
         """The reads and their source. The strand of each replayed read goes to `truth`."""
@@ -67,7 +65,7 @@ class Bench:
             command = [sys.executable, "-B", "-m", "badread", "simulate", *options]
             reads.write_bytes(subprocess.run(command, check=True, capture_output=True).stdout)
         else:
-            replay(kind, pool, reads, coverage, seed, self.shared)
+            replay(kind, pool, reads, coverage, seed)
         return reads, source
 
     def recovery(self) -> None:
@@ -97,8 +95,6 @@ class Bench:
         header = ["Reads per strand", "Strands with any read", "Without list decoding", "With"]
         rows = ([coverage, *(f"{share:.1%}" for share in shares)] for coverage, *shares in points)
         print_table("Strands recovered from the nanopore trace", header, rows)
-        if self.plot:
-            _draw(np.array(points), self.plot)
 
     def growth(self) -> None:
         def rows() -> Rows:
@@ -112,7 +108,7 @@ class Bench:
         print_table("Microseconds per read at --effort max, for 5 reads per strand of nanopore", header, rows())
 
     def consensus(self) -> None:
-        with gzip.open(self.shared / "traces/nanopore-clusters.txt.gz", "rt") as file:
+        with gzip.open(SHARED / "traces/nanopore-clusters.txt.gz", "rt") as file:
             lines = [line.split() for line in file][: 200 if self.quick else None]
         strands, bbs = [line[0] for line in lines], os.environ.get("BBS")
 
@@ -181,49 +177,19 @@ def _bbs_seconds(bbs: str, clusters: list[list[str]], folder: Path) -> float:
     path = folder / "clusters.txt"
     path.write_text("".join("====\n" + "\n".join(cluster) + "\n" for cluster in clusters))
     start = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    subprocess.run([bbs, path, "110"], check=True, capture_output=True)
+    subprocess.run([bbs, path, "-l", "110", "-t", "1"], check=True, capture_output=True)
     return resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - start
 
 
-def _draw(points: np.ndarray, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
-    axes = figure.subplots()
-    for column, label, style in (
-        (1, "Strands with any read", {"color": "0.45", "linestyle": "--"}),
-        (3, "Recovered", {"color": "#0072B2", "marker": "o"}),
-        (2, "Recovered without list decoding", {"color": "#D55E00", "marker": "s"}),
-    ):
-        found = points[points[:, column] > 0]  # with too few reads, the manifest is not found
-        axes.plot(found[:, 0], 100 * found[:, column], label=label, **style)
-    axes.set(xlabel="Reads per strand", ylabel="Share of the strands (%)", ylim=(0, 102))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis="y", color="0.9")
-    axes.legend(loc="lower right", frameon=False)
-    figure.savefig(path, dpi=110, metadata={"Software": None})
-
-
-def main(
-    quick: bool, shared: Path = SHARED, parts: Sequence[str] = PARTS, seeds: int | None = None, plot: Path | None = None
-) -> None:
+def main(quick: bool, parts: Sequence[str] = PARTS, seeds: int | None = None) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), shared, quick, seeds or (1 if quick else 3), plot)
+        bench = Bench(Path(folder), quick, seeds or (1 if quick else 3))
         for part in parts:
-            if part not in _NEED_TRACES or (shared / "traces").is_dir():
+            if part not in _NEED_TRACES or (SHARED / "traces").is_dir():
                 getattr(bench, part)()
             else:
-                print(f"\nSkipped {part}: there are no traces in {shared}.")
+                print(f"\nSkipped {part}: there are no traces in {SHARED}.")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--shared", type=Path, default=SHARED, metavar="FOLDER")
-    parser.add_argument("--seeds", type=int, metavar="N", help="of the recovery part; 3 unless --quick")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="where to draw the curve")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {', '.join(sorted(unknown))}")
-    main(arguments.quick, arguments.shared, arguments.parts or PARTS, arguments.seeds, arguments.plot)
+    main(**parse_parts(__doc__, PARTS, seeds="of the recovery part; 3 unless --quick"))

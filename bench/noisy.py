@@ -1,15 +1,13 @@
 """Noisy reads through the whole decoder: real Nanopore errors, speed, small memory, and hopeless input.
 
-    python -m bench.noisy [--quick] [--shared FOLDER] [--threads N] [PART...]
+    python -m bench.noisy [--quick] [--threads N] [PART...]
 
-FOLDER holds paper.tex, traces/ and tools/replay.py. The parts that need it are skipped without it.
+The parts that need the traces in ../shared are skipped without them.
 """
 
-import argparse
 import json
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -22,22 +20,22 @@ import numpy as np
 
 import fastdna
 from bench.trials import (
+    FASTDNA,
     SHARED,
+    TRACES,
     Report,
     check_output,
+    parse_parts,
     peer_channel,
     print_table,
     random_file,
+    replay,
     share_recovered,
     try_decode,
     without_list_decoding,
 )
 
 PARTS = ("recovery", "qualities", "speed", "partitions", "hopeless")
-_OLIGOS = {
-    "nanopore": {"length": 110},
-    "nanopore-raw": {"length": 207, "primers": "TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG,CTGTCTCTTATACACATCTCCGAGCCCACGAGAC"},
-}
 _BYTES_PER_STRAND = 20  # at 110 nt
 _TIMED_CLUSTERS = 5000
 
@@ -47,24 +45,21 @@ Rows = Iterator[list[object]]
 @dataclass(frozen=True)
 class Bench:
     folder: Path
-    shared: Path
     quick: bool
     threads: int
 
     def replay(self, source: Path, trace: str, coverage: float, parity: float, seed: int = 0) -> Path:
         """The reads. The strand of each goes to `truth`, which the decoder never sees."""
         pool, reads = self.folder / "pool.txt", self.folder / "reads"
-        fastdna.encode(source, pool, parity=parity, force=True, **_OLIGOS[trace])
-        command = [sys.executable, self.shared / "tools/replay.py", self.shared / f"traces/{trace}.tsv.gz", pool, reads]
-        options = ["--coverage", str(coverage), "--seed", str(seed), "--truth", self.folder / "truth"]
-        subprocess.run([*command, *options], check=True, capture_output=True)
+        fastdna.encode(source, pool, parity=parity, force=True, **TRACES[trace])
+        replay(trace, pool, reads, coverage, seed)
         return reads
 
     def file_of(self, strands: int, parity: float) -> Path:
         return random_file(self.folder / "source", round(strands * (1 - parity) * _BYTES_PER_STRAND))
 
     def paper(self) -> Path:
-        return Path(shutil.copyfile(self.shared / "paper.tex", self.folder / "source"))
+        return Path(shutil.copyfile(SHARED / "paper.tex", self.folder / "source"))
 
     def recovered(self, reads: Path, source: Path, effort: str = "max", **options: str) -> str:
         return f"{share_recovered(try_decode(reads, source, effort=effort, threads=self.threads, **options)):.1%}"
@@ -126,7 +121,7 @@ class Bench:
             count, pool, reads = 120_000 if self.quick else 400_000, self.folder / "pool.txt", self.folder / "reads.fa"
             for coverage in (10,) if self.quick else (5, 10):
                 source = self.file_of(count // coverage, 0.1)
-                yield row(f"nanopore, {coverage} a strand", self.replay(source, "nanopore", coverage, 0.1), source)
+                yield row(f"nanopore, {coverage} per strand", self.replay(source, "nanopore", coverage, 0.1), source)
             for errors in () if self.quick else (0.15, 0.24):
                 source = self.file_of(count // 30, 0.1)
                 fastdna.encode(source, pool, length=145, parity=0.1, force=True)
@@ -169,7 +164,7 @@ class Bench:
         output, path = self.folder / "decoded", self.folder / "report.json"
         path.unlink(missing_ok=True)
         options = ["-o", output, "--report", path, "--threads", str(self.threads)]
-        subprocess.run([sys.executable, "-m", "fastdna", "decode", reads, *options], capture_output=True)
+        subprocess.run([*FASTDNA, "decode", reads, *options], capture_output=True)
         report = json.loads(path.read_text())
         check_output(report, output, source)
         return report
@@ -188,27 +183,19 @@ def _spoa_rate(reads: Path, truth: Path) -> float:
         start = time.perf_counter()
         lengths = [len(spoa.poa(cluster, algorithm=1, genmsa=False)[0]) for cluster in clusters.values()]
         times.append(time.perf_counter() - start)
-        assert np.bincount(lengths).argmax() == _OLIGOS["nanopore"]["length"]
+        assert np.bincount(lengths).argmax() == TRACES["nanopore"]["length"]
     return sum(map(len, clusters.values())) / min(times)
 
 
-def main(quick: bool, shared: Path = SHARED, parts: Sequence[str] = PARTS, threads: int = 2) -> None:
+def main(quick: bool, parts: Sequence[str] = PARTS, threads: int = 2) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), shared, quick, threads)
+        bench = Bench(Path(folder), quick, threads)
         for part in parts:
-            if part == "hopeless" or (shared / "traces").is_dir():
+            if part == "hopeless" or (SHARED / "traces").is_dir():
                 getattr(bench, part)()
             else:
-                print(f"\nSkipped {part}: there are no traces in {shared}.")
+                print(f"\nSkipped {part}: there are no traces in {SHARED}.")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--shared", type=Path, default=SHARED, metavar="FOLDER")
-    parser.add_argument("--threads", type=int, default=2)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {', '.join(sorted(unknown))}")
-    main(arguments.quick, arguments.shared, arguments.parts or PARTS, arguments.threads)
+    main(**parse_parts(__doc__, PARTS, threads="2 by default"))

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import fastdna
-from bench.real_reads import PRIMERS
-from bench.trials import print_table, random_file
+from bench.trials import PRIMERS, print_table, random_file
 
 LEFT, RIGHT = PRIMERS.split(",")
 

@@ -8,7 +8,6 @@ chance, and then read and decoded several times: at the planned coverage, and at
 
 import resource
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import fastdna
-from bench.trials import SHARED, TRACES, print_table, random_file, replay, try_decode
+from bench.trials import FASTDNA, SHARED, TRACES, parse_parts, print_table, random_file, replay, try_decode
 
 _PILOT_BYTES, _BYTES = 40_000, 30_000
 _RUNS, _SHORT_RUNS = 4, 1
@@ -122,7 +121,7 @@ def optimum(quick: bool) -> None:
 def speed(quick: bool) -> None:
     def cpu_seconds(options: str) -> str:
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run([sys.executable, "-m", "fastdna", "plan", *options.split()], check=True, capture_output=True)
+        subprocess.run([*FASTDNA, "plan", *options.split()], check=True, capture_output=True)
         return f"{sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before:.1f}"
 
     cpu_seconds("1k --profile nanopore")  # compiles the kernels
@@ -151,4 +150,4 @@ def main(quick: bool, parts: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv, [argument for argument in sys.argv[1:] if argument != "--quick"])
+    main(**parse_parts(__doc__, ("speed", "optimum", "truth")))

@@ -1,6 +1,6 @@
 """`qc`: its agreement with an exhaustive alignment, its speed beside minimap2, and the truth of its intervals.
 
-    python -m bench.delivery [--quick] [PART...]
+    python -m bench.qc [--quick] [PART...]
 
 The parts that need the traces of ../shared are skipped without them. minimap2 is taken from PATH, or from MINIMAP2.
 """
@@ -10,7 +10,6 @@ import os
 import shutil
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,7 +20,7 @@ import edlib
 import numpy as np
 
 import fastdna
-from bench.trials import SHARED, TRACES, print_table, random_file, replay
+from bench.trials import FASTDNA, SHARED, TRACES, parse_parts, print_table, random_file, replay
 from fastdna.delivery.assignment import IS_TIED, READ, Assigner
 from fastdna.delivery.candidates import SCORE, SIDE
 from fastdna.delivery.evenness import fit_evenness
@@ -150,7 +149,7 @@ def speed(folder: Path, quick: bool) -> None:
 
     def rows() -> Rows:
         pool, reads = folder / "pool.fasta", folder / "reads.fastq"
-        ours = partial(seconds, sys.executable, "-m", "fastdna", "qc", pool, reads, "--threads", 2)
+        ours = partial(seconds, *FASTDNA, "qc", pool, reads, "--threads", 2)
         for profile, preset in (("illumina", "sr"), ("nanopore-raw", "map-ont")):
             for size in (100_000,) if quick else (1_000_000, 10_000_000):
                 fastdna.encode(random_file(folder / "source", size), pool, length=200, primers=_PRIMERS, force=True)
@@ -197,4 +196,4 @@ def main(quick: bool, parts: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv, [argument for argument in sys.argv[1:] if argument != "--quick"])
+    main(**parse_parts(__doc__, ("agreement", "speed", "intervals")))

@@ -15,8 +15,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from bench.jobs import FASTDNA
-from bench.trials import Report, print_table
+from bench.trials import FASTDNA, Report, print_table
 
 COVERAGE = 5
 

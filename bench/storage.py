@@ -22,8 +22,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 import fastdna
-from bench.real_reads import PRIMERS
-from bench.trials import print_table, random_file
+from bench.trials import PRIMERS, print_table, random_file
 from fastdna.benchmarking.timing import time_calls
 from fastdna.benchmarking.workload import Call
 

@@ -20,8 +20,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import fastdna
-from bench.real_reads import PRIMERS
-from bench.trials import print_table
+from bench.trials import PRIMERS, print_table
 from fastdna.arrow import decode_batches, decode_expression, encode_batches, encode_expression, register_functions
 from fastdna.benchmarking.timing import time_calls
 from fastdna.benchmarking.workload import Call, Workload, equal

@@ -19,10 +19,8 @@ import numpy as np
 
 import fastdna
 from bench.gil_share import serial_or_gil_share
-from bench.jobs import FASTDNA, command
-from bench.real_reads import PRIMERS
 from bench.scale import round_trip
-from bench.trials import Report, print_table, random_file
+from bench.trials import FASTDNA, PRIMERS, Report, command, print_table, random_file
 from fastdna.benchmarking.timing import describe_machine, machine, time_calls
 from fastdna.benchmarking.workload import Call, Workload, equal
 from fastdna.kernels.cpu_families import numba_settings

@@ -1,9 +1,10 @@
 """What the benchmarks share: a decode whose result is checked, and the tables."""
 
+import argparse
 import random
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,11 @@ import fastdna
 Report = dict[str, Any]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 """Where other people's error traces are looked for."""
+FASTDNA = [sys.executable, "-m", "fastdna"]
+PRIMERS = "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"
 _R9 = {"length": 163, "primers": "TACTCGCTGCGTGCAATTTA,AAAGTGTCCGAACGTGTCAA"}
 TRACES: dict[str, dict[str, Any]] = {
-    "illumina": {"length": 200, "primers": "ATAATTGGCTCCTGCTTGCA,AATGTAGGCGGAAAGTGCAA"},
+    "illumina": {"length": 200, "primers": PRIMERS},
     "iseq": {"length": 150, "primers": "GACGCGTCTAGCTGCATCTCGTACA,GTGTAGTGCGCATATGTCTAGACGT"},
     "nanopore": {"length": 110},
     "nanopore-raw": {"length": 207, "primers": "TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG,CTGTCTCTTATACACATCTCCGAGCCCACGAGAC"},
@@ -41,14 +44,29 @@ def random_file(path: Path, size: int, seed: int = 0) -> Path:
     return path
 
 
-def replay(trace: str, pool: Path, reads: Path, coverage: float, seed: int = 0, shared: Path = SHARED) -> np.ndarray:
+def command(arguments: list, **options: Any) -> subprocess.CompletedProcess:
+    return subprocess.run(list(map(str, arguments)), capture_output=True, text=True, check=True, **options)
+
+
+def parse_parts(description: str | None, parts: Sequence[str], **numbers: str) -> dict[str, Any]:
+    """The arguments of a benchmark that has several parts. `numbers` gives further options, each with its help."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--quick", action="store_true")
+    for name, meaning in numbers.items():
+        parser.add_argument(f"--{name}", type=int, metavar="N", help=meaning, default=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {', '.join(sorted(unknown))}")
+    return vars(arguments) | {"parts": arguments.parts or parts}
+
+
+def replay(trace: str, pool: Path, reads: Path, coverage: float, seed: int = 0) -> np.ndarray:
     """Write reads with the errors of a real run, and return the strand of each, or -1."""
-    files, truth = (
-        [shared / "tools/replay.py", shared / f"traces/{trace}.tsv.gz", pool, reads],
-        reads.with_name("truth"),
+    files, truth = [SHARED / f"traces/{trace}.tsv.gz", pool, reads], reads.with_name("truth")
+    command(
+        [sys.executable, SHARED / "tools/replay.py", *files, "--coverage", coverage, "--seed", seed, "--truth", truth]
     )
-    options = ["--coverage", str(coverage), "--seed", str(seed), "--truth", truth]
-    subprocess.run([sys.executable, *files, *options], check=True, capture_output=True)
     return np.loadtxt(truth, int)
 
 
