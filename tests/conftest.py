@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -11,6 +12,9 @@ from tests import posix_only, slow
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, whose idle threads would spin
+gc.set_threshold(100_000)  # compiling makes many objects and little garbage
+
 collect_ignore = posix_only.MODULES if os.name == "nt" else []
 
 
@@ -23,6 +27,10 @@ def pytest_collection_modifyitems(items):
         for need, names in posix_only.TESTS.items():
             if any(name in item.nodeid for name in names):
                 item.add_marker(pytest.mark.skip(reason=f"needs {need}"))
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

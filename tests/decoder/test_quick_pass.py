@@ -2,8 +2,6 @@
 
 import gzip
 import os
-import subprocess
-import sys
 import threading
 from functools import cache
 from pathlib import Path
@@ -31,6 +29,7 @@ from fastdna.pool.observations import addresses_of
 from fastdna.reads.splicing import splice_mates
 from fastdna.runtime.memory import MemoryPlan
 from fastdna.runtime.scratch import ScratchStore
+from tests.builds import CHECKED, assert_pass
 from tests.decoder.reads import PRIMERS, KnownPool, random_dna, shuffled
 from tests.io.specimens import bgzf
 from tests.twins import scan as twin
@@ -252,10 +251,5 @@ def test_a_whole_decode_does_not_depend_on_threads_or_chunks(monkeypatch, names)
         assert all(report[key] == reports[0][key] for report in reports), key
 
 
-def test_no_access_leaves_its_buffer(tmp_path):
-    chosen = "not every_code and not whole_decode and not leaves_its_buffer"
-    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", chosen, __file__]
-    command += ["--basetemp", tmp_path / "inner"]
-    environment, root = os.environ | {"NUMBA_BOUNDSCHECK": "1"}, Path(fastdna.__file__).parents[1]
-    run = subprocess.run(command, env=environment, cwd=root, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout[-3000:]
+def test_no_access_leaves_its_buffer():
+    assert_pass([__file__], "not every_code and not whole_decode and not leaves_its_buffer", **CHECKED)

@@ -1,9 +1,5 @@
 """Reads go to the oligos that an exhaustive alignment finds."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -17,6 +13,7 @@ from fastdna.io.memory_source import memory_source
 from fastdna.kernels.composition import composition_of
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.simulation.channel import Channel, sequence
+from tests.builds import CHECKED, assert_pass
 from tests.pools import PRIMERS
 from tests.twins import delivery as twin
 from tests.twins.raw_reads import random_dna
@@ -128,8 +125,5 @@ def test_composition(rng):
     assert list(zip(*composition_of(Sequences.from_strings(texts)), strict=True)) == list(map(twin.composition, texts))
 
 
-@pytest.mark.slow
 def test_no_access_leaves_its_buffer():
-    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", "not leaves_its", __file__]
-    run = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout[-3000:]
+    assert_pass([__file__], "not leaves_its", **CHECKED)

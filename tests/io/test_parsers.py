@@ -1,9 +1,6 @@
 """The parsers beside their slow twins, and every reader on mangled files."""
 
-import os
 import random
-import subprocess
-import sys
 from contextlib import suppress
 
 import pyarrow as pa
@@ -17,6 +14,7 @@ from fastdna.io.reader import read_tables
 from fastdna.io.source import MalformedInputError
 from fastdna.io.streams import Stream
 from fastdna.io.text.chunks import read_records
+from tests.builds import CHECKED, assert_pass
 from tests.io import specimens
 from tests.io.specimens import BAM_HEADER, COMPRESSORS, FORMATS, bam_record, random_reads, read_until_damage
 from tests.twins import parsers as twins
@@ -175,8 +173,4 @@ def test_fuzzed_beginnings_are_detected_or_explained(rounds):
 
 
 def test_no_parser_or_writer_leaves_its_buffers():
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
-    writing = os.path.join(os.path.dirname(__file__), "test_writer.py")
-    command = ["-m", "pytest", "-qx", "-p", "no:cacheprovider", __file__, writing, "-k", "twins or reads_back"]
-    result = subprocess.run([sys.executable, *command], env=environment, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout[-3000:]
+    assert_pass([__file__, "io/test_writer.py"], "twins or reads_back", **CHECKED)

@@ -1,8 +1,5 @@
 """Reads at the very edges of their buffers, through every kernel that takes raw reads apart or makes them."""
 
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +16,7 @@ from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.trim import find_inserts, trim
 from fastdna.simulation.channel import Channel, sequence
 from fastdna.simulation.strand_store import PackedPool, pack, unpack
+from tests.builds import CHECKED, assert_pass
 from tests.twins.raw_reads import random_dna
 
 SIZES = [0, 1, 2, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 96, 150]
@@ -97,6 +95,4 @@ def test_neighbouring_bytes_never_matter(rng, check):
 
 
 def test_no_access_leaves_its_buffer():
-    command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", "neighbouring", __file__]
-    run = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout[-3000:]
+    assert_pass([__file__], "neighbouring", **CHECKED)

@@ -1,9 +1,5 @@
 """Odd reads at the very edges of their buffers, through every kernel of search, clustering and consensus."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -18,6 +14,7 @@ from fastdna.reads.reconstruction.reconstruct import (
     search_reads,
 )
 from fastdna.reads.verifier import Verified
+from tests.builds import assert_pass
 from tests.reads.strands import edited, random_text
 
 LENGTHS = [1, 2, 3, 6, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 97, 128, 300]
@@ -58,7 +55,4 @@ def test_odd_reads(seed):
 
 
 def test_with_bounds_checking():
-    """The cache keeps checked kernels apart from the others, so these are compiled anew."""
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", f"{__file__}::test_odd_reads"]
-    run = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout[-3000:]
+    assert_pass([__file__], "odd_reads", BOUNDSCHECK=1)  # these would run too long without optimising
