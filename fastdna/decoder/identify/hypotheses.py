@@ -93,9 +93,7 @@ class Probe:
         """Trying every cut forgives an amplicon that is reversed or a base out. The first cut tells the right one."""
         best, best_score, tested = None, 0.0, dict[frozenset[Amplicon], float]()
         for amplicon in amplicons:
-            if amplicon not in self._first_cuts:
-                self._first_cuts[amplicon] = find_inserts(self.reads, amplicon).sequences
-            exact = self._first_cuts[amplicon][self._first_cuts[amplicon].lengths == length]
+            exact = self._exact_first_cuts(amplicon)
             if len(exact) < min_exact or (code := pool_code(code_name, length)) is None:
                 continue
             first_share = _count_codewords(exact, code) / len(self.reads)
@@ -111,6 +109,12 @@ class Probe:
             if share + first_share > best_score:
                 best, best_score = found, share + first_share
         return best
+
+    def _exact_first_cuts(self, amplicon: Amplicon) -> Sequences:
+        if amplicon not in self._first_cuts:
+            cuts = find_inserts(self.reads, amplicon).sequences
+            self._first_cuts[amplicon] = cuts[cuts.lengths == amplicon.length]
+        return self._first_cuts[amplicon]
 
     def _cuts(self, amplicon: Amplicon, rows: int) -> Inserts:
         """The cuts that have the amplicon's length. They are the same for its reverse complement."""
