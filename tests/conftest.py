@@ -18,6 +18,12 @@ gc.set_threshold(100_000)  # compiling makes many objects and little garbage
 collect_ignore = posix_only.MODULES if os.name == "nt" else []
 
 
+def pytest_configure(config):
+    """Where the environment forbids `__pycache__`, each worker and each command would parse all that it imports."""
+    if hasattr(config, "cache") and os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+        os.environ["PYTHONPYCACHEPREFIX"] = str(config.cache.mkdir("bytecode"))
+
+
 @pytest.hookimpl(tryfirst=True)  # before `-m` chooses by the marks
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -31,16 +37,6 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def bytecode_for_subprocesses(tmp_path_factory):
-    """Where the environment forbids `__pycache__`, each of the many commands that tests run would parse the package."""
-    with pytest.MonkeyPatch.context() as patch:
-        if os.environ.get("PYTHONDONTWRITEBYTECODE"):
-            patch.delenv("PYTHONDONTWRITEBYTECODE")
-            patch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.mktemp("bytecode")))
-        yield
 
 
 @pytest.fixture
