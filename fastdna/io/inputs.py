@@ -1,4 +1,4 @@
-"""From the paths that a user gives to the sources to read: folders and archives searched, large files split."""
+"""From the paths that a user gives to the sources to read, with folders and archives searched."""
 
 import os
 import re
@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from itertools import pairwise
 from urllib.parse import unquote
 
 from fastdna.errors import InputError, UsageError
@@ -15,24 +14,14 @@ from fastdna.io.archives import MAX_NESTING, Archive, Entry, list_archive
 from fastdna.io.atomic import PathLike, is_stream
 from fastdna.io.columnar.xlsx_reader import is_workbook, list_sheets
 from fastdna.io.detect.formats import archive_kind, detect
-from fastdna.io.detect.types import DetectedFormat
 from fastdna.io.remote.remote_file import examine_object
-from fastdna.io.remote.storage import PARALLEL_REQUESTS, ObjectStatus, Url, file_size, locate, read_at
+from fastdna.io.remote.storage import PARALLEL_REQUESTS, ObjectStatus, Url, locate
 from fastdna.io.remote.urls import is_url, shown
 from fastdna.io.source import IsArchiveError, MalformedInputError, NoReadsError, Source
-from fastdna.io.streams import File, open_stream
+from fastdna.io.streams import open_stream
 from fastdna.kernels.threads import map_in_order
 
-__all__ = ["Inputs", "Source", "find_inputs", "split_source"]
-
-_WINDOW_BYTES = 1 << 20
-# A part may start where one of these ends. A line of qualities can start with '@' too, but only in wrapped records can
-# letters and a '+' follow it. Even those may pass for a record, though hardly for eight in a row.
-_BOUNDARIES = {
-    "fastq": re.compile(rb"\n(?:@[^\r\n]*+\r?\n[A-Za-z.]*+\r?\n\+[^\r\n]*+\r?\n[!-~]*+\r?\n){8}(?=@)"),
-    "fasta": re.compile(rb"\n(?=>)"),
-    "text": re.compile(rb"\n"),
-}
+__all__ = ["Inputs", "Source", "find_inputs"]
 
 
 @dataclass(frozen=True)
@@ -78,25 +67,6 @@ def find_inputs(paths: PathLike | Iterable[PathLike | Source], *, column: str | 
         reasons = "".join(f"\n  {name}: {reason}" for name, reason in found.passed_over[:10])
         raise InputError(f"found no reads in {', '.join(map(shown, names))}{reasons}")
     return found
-
-
-def split_source(source: Source, target_bytes: int) -> list[Source]:
-    """Parts of about `target_bytes` that hold each read exactly once, in order. In any doubt it stays whole."""
-    if target_bytes < 1:
-        raise ValueError(f"target_bytes must be at least 1, not {target_bytes}")
-    if source.is_stream or source.part or source.member or source.size <= target_bytes:
-        return [source]
-    parts: list[Source] = []
-    with suppress(InputError, MalformedInputError, OSError), open_stream(source) as stream:  # reading will report them
-        detected = detect(stream, source.name)
-        if stream.file and detected.format == "parquet":
-            from fastdna.io.columnar.reader import row_group_parts
-
-            parts = list(row_group_parts(source, target_bytes))
-        elif stream.file and detected.format in _BOUNDARIES:
-            cuts = _cuts(stream.file, detected, target_bytes)
-            parts = [replace(source, size=stop - start, part=(start, stop)) for start, stop in pairwise(cuts)]
-    return parts if len(parts) > 1 else [source]
 
 
 def _source(name: str, status: os.stat_result) -> Source:
@@ -263,15 +233,3 @@ def _why_no_reads(source: Source, names: list[str], column: str | None) -> str:
         return str(error).removeprefix(f"{source.name}: ")
     except (InputError, MalformedInputError):
         return ""
-
-
-def _cuts(file: File, detected: DetectedFormat, target_bytes: int) -> list[int]:
-    size, boundary = file_size(file), _BOUNDARIES[detected.format]
-    cuts, at = [0], detected.start + target_bytes
-    while at < size:
-        windows = (read_at(file, at, length) for length in (_WINDOW_BYTES >> 6, _WINDOW_BYTES))
-        if (match := next(filter(None, map(boundary.search, windows)), None)) and at + match.end() < size:
-            at += match.end()
-            cuts.append(at)
-        at += target_bytes if match else max(target_bytes, _WINDOW_BYTES // 2)
-    return [*cuts, size]

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from fastdna.decoder.batches import DECODED, ReadOutcome
-from fastdna.decoder.identify.subsets import sample_of
+from fastdna.decoder.identify.samples import sample_of
 from fastdna.decoder.inputs.sources import (
     OpenedInputs,
     ReadSource,

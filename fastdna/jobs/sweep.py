@@ -1,6 +1,5 @@
 """`sweep`: how often decoding succeeds, over a grid of settings or at the threshold of one of them."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, cast
 
@@ -10,35 +9,37 @@ from fastdna.design import defaults
 from fastdna.design.settings import Pair
 from fastdna.errors import UsageError
 from fastdna.io.atomic import PathLike
-from fastdna.jobs.arguments import path_list, several
-from fastdna.jobs.code_choice import CodeChoice, code_label, lengths_of
+from fastdna.jobs.arguments import path_list
+from fastdna.jobs.code_choice import CodeChoice
 from fastdna.jobs.config import takes_config
-from fastdna.jobs.decode import decode_request
+from fastdna.jobs.sweep_arguments import (
+    checked_threshold,
+    experiment_of,
+    listed_values,
+    numeric_values,
+    workable_points,
+)
 from fastdna.jobs.sweep_trials import PoolTrials, RowTrials
 from fastdna.reports import SweepReport
 from fastdna.runtime.job_files import JobFiles
-from fastdna.runtime.memory import DEFAULT_MEMORY, parse_size
+from fastdna.runtime.memory import DEFAULT_MEMORY
 from fastdna.runtime.monitor import Progress
 from fastdna.runtime.open_executor import open_executor
 from fastdna.runtime.report import JobContext, Report, ReportPaths, reporting
 from fastdna.runtime.result_files import check_formats, write_results
-from fastdna.simulation.channel import Channel
-from fastdna.simulation.description import CHANNEL_KEYWORDS, describe_channel
+from fastdna.simulation.description import describe_channel
 from fastdna.simulation.own_channel import ChannelFunction
-from fastdna.simulation.pilot import load_pilot, pilot_file
+from fastdna.simulation.pilot import pilot_file
 from fastdna.simulation.run import RunSettings
 from fastdna.sweeps.figure import draw
-from fastdna.sweeps.grid import SETTINGS, Point, grid_points, option_name, threshold_candidates
+from fastdna.sweeps.grid import SETTINGS, Point, option_name, threshold_candidates
 from fastdna.sweeps.search import Task, Threshold, find_thresholds, measure
 from fastdna.sweeps.tally import Tally
 from fastdna.typing import Effort, Profile
-from fastdna.validation import real_number, whole_number
+from fastdna.validation import whole_number
 
 Numbers = float | str | Iterable[float] | None
 
-_DEFAULTS = {"parity": defaults.PARITY, "coverage": 10, "breakage": 0, "dropout": 0}
-"""Of the settings that only a sweep of pools has."""
-_OF_POOLS = ("primers", "unevenness", "bursts", "homopolymers", "read_spread", "synthesis", "copies", "reverse", "junk")
 _COUNTS = ("length", "size", "strands", "message_bits", "trials", "decoded")
 
 
@@ -151,7 +152,7 @@ def sweep(
         progress: True to show progress on standard error, or a function to call as `progress(label, done, total)`.
     """
     arguments = {name: value for name, value in locals().items() if name != "progress"}
-    arguments |= {name: _listed(name, arguments[name]) for name in SETTINGS if arguments[name] is not None}
+    arguments |= {name: listed_values(name, arguments[name]) for name in SETTINGS if arguments[name] is not None}
     outputs = arguments["output"] = path_list(output)
     described, files = (
         arguments | {"pilot": pilot_file(pilot)},
@@ -159,15 +160,15 @@ def sweep(
     )
     with reporting("sweep", described, report, force, progress, files, verbose) as job:
         check_formats(outputs)
-        experiment, run_settings = _experiment(arguments)
-        values = _values(arguments, run_settings.channel)
+        experiment, run_settings = experiment_of(arguments)
+        values = numeric_values(arguments, run_settings.channel)
         job.report.update(channel=describe_channel(run_settings.channel), even=None if rows else run_settings.even)
-        threshold = _checked_threshold(threshold, success, values)
+        threshold = checked_threshold(threshold, success, values)
         candidates = []
         if threshold:
             candidates = threshold_candidates(threshold, arguments[threshold] and values[threshold])
             values[threshold] = candidates[:1]
-        points = _workable_points(experiment, values, job)
+        points = workable_points(experiment, values, job)
         extremes = [{**point, threshold: candidates[-1]} for point in points] if threshold else []
         for point in points + extremes:
             RunSettings.from_keywords(experiment.simulation_at(point, 0))
@@ -190,101 +191,6 @@ def sweep(
         job.report.update(threshold=threshold, results=results)
     write_results(outputs, job.report, _tabulate, draw, force)
     return cast(SweepReport, job.report)
-
-
-def _listed(name: str, values: Any) -> list[Any]:
-    if not isinstance(values, str):
-        return several(values)
-    parse = {"code": str, "length": int}.get(name, float)
-    try:
-        return several(map(parse, values.replace(",", " ").split()))
-    except ValueError:
-        kind = "whole numbers" if name == "length" else "numbers"
-        raise UsageError(f"{option_name(name)} must be {kind} with commas between, not {values!r}") from None
-
-
-def _experiment(arguments: Report) -> tuple[PoolTrials | RowTrials, RunSettings]:
-    """The trials that the arguments ask for, and their channel before a point of the grid changes it."""
-    shared = [name for name in (*CHANNEL_KEYWORDS, "profile", "even", "channel") if name not in SETTINGS]
-    simulation = {name: arguments[name] for name in shared if name in arguments}
-    simulation["pilot"] = None if arguments["pilot"] is None else load_pilot(arguments["pilot"])  # for other machines
-    settings = RunSettings.from_keywords({**simulation, "coverage": 1, "seed": arguments["seed"]})
-    rates = settings.channel.sub, settings.channel.deletion, settings.channel.insertion
-    mix = _error_mix(arguments["error_mix"] if arguments["error_mix"] is not None else rates if any(rates) else [1] * 3)
-    codes: dict[str, CodeChoice] = {}
-    for choice in arguments["code"] or [defaults.CODE]:
-        label = code_label(choice)
-        codes[f"{label} ({len(codes) + 1})" if label in codes else label] = choice
-    if arguments["rows"]:
-        return RowTrials(settings.seed, codes, mix, simulation), settings
-    rules = {
-        name: arguments[name]
-        for name in ("primers", "max_run", "gc", "avoid", "allow_primer_ends", "screen", "check_bits")
-    }
-    size, request = parse_size(arguments["size"]), decode_request(None, None, arguments["effort"])
-    return PoolTrials(settings.seed, codes, mix, simulation, size, rules, request), settings
-
-
-def _error_mix(mix: str | Sequence[float]) -> tuple[float, ...]:
-    try:
-        parts = [float(part) for part in (mix.split(",") if isinstance(mix, str) else mix)]
-    except (TypeError, ValueError):
-        parts = []
-    if len(parts) != 3 or min(parts) < 0 or not 0 < sum(parts) < math.inf:
-        raise UsageError(
-            f"--error-mix must be proportions of substitutions, deletions and insertions, such as 2,1,1; not {mix!r}"
-        )
-    return tuple(part / sum(parts) for part in parts)
-
-
-def _values(arguments: Report, channel: Channel) -> dict[str, list[Any]]:
-    """The checked values of each numeric setting."""
-    error_rate = round(channel.sub + channel.deletion + channel.insertion, 9)
-    fallbacks: dict[str, float] = {"length": defaults.LENGTH, "error_rate": error_rate}
-    if not arguments["rows"]:
-        fallbacks |= _DEFAULTS | {"breakage": channel.breakage, "dropout": channel.dropout}
-    elif given := [name for name in (*_DEFAULTS, *_OF_POOLS) if arguments[name] is not None]:
-        raise UsageError(f"--rows reads each codeword once and has no pool, so leave out {option_name(given[0])}")
-    if empty := [name for name in SETTINGS if arguments[name] == []]:
-        raise UsageError(f"{option_name(empty[0])} needs at least one value")
-    values: dict[str, list[Any]] = {}
-    for name in filter(fallbacks.__contains__, SETTINGS):
-        check = whole_number if name == "length" else real_number
-        values[name] = [check(name, value) for value in arguments[name] or [fallbacks[name]]]
-    if outside := [rate for rate in values["error_rate"] if not 0 <= rate <= 1]:
-        raise UsageError(f"--error-rate is per base, from 0 to 1, such as 0.05 for 5%; not {outside[0]:g}")
-    if unusable := [name for name, numbers in values.items() if not all(map(math.isfinite, numbers))]:
-        raise UsageError(f"{option_name(unusable[0])} must be finite numbers, not {values[unusable[0]]}")
-    return values
-
-
-def _checked_threshold(threshold: str | None, success: float, values: dict[str, list[Any]]) -> str | None:
-    if not 0 < real_number("success", success) <= 1:
-        raise UsageError(f"--success must be a share above 0 and at most 1, not {success}")
-    names = [name for name in values if SETTINGS[name].search_range]
-    if threshold is not None and str(threshold).replace("-", "_") not in names:
-        raise UsageError(f"--threshold must be one of {', '.join(names)}, not {threshold!r}")
-    return threshold and threshold.replace("-", "_")
-
-
-def _workable_points(experiment: PoolTrials | RowTrials, values: dict[str, list[Any]], job: JobContext) -> list[Point]:
-    """A code is skipped at a length that it lacks, unless it has none of them. Any other refusal ends the sweep."""
-    points: list[Point] = []
-    for label, choice in experiment.codes.items():
-        refusals, lengths = [], lengths_of(choice, values["length"])
-        for length in lengths:
-            at_length = grid_points({"code": [label], **values, "length": [length]})
-            try:
-                for point in at_length:
-                    experiment.describe(point)
-                points += at_length
-            except UsageError as error:
-                refusals.append(f"{label}: {error}")
-        if len(refusals) == len(lengths):
-            raise UsageError(refusals[0])
-        for refusal in refusals:
-            job.warn(f"skipped {refusal}")
-    return points
 
 
 def _batches(trials: int, size: int) -> list[range]:

@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from fastdna.io.atomic import PathLike
 from fastdna.io.columnar.row_stream import RowStream
-from fastdna.io.inputs import split_source
 from fastdna.io.partition_writer import PartitionWriter
 from fastdna.io.reader import ReadOptions
 from fastdna.io.remote.storage import Location
+from fastdna.io.shards import split_source
 from fastdna.io.source import Source
 from fastdna.io.writer import ARROW_STREAM, TableWriter, open_table
 from fastdna.runtime.executor import Executor, Resources

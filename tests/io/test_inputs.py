@@ -9,8 +9,9 @@ import pyarrow as pa
 import pytest
 
 from fastdna.errors import InputError
-from fastdna.io.inputs import find_inputs, split_source
+from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_tables
+from fastdna.io.shards import split_source
 from tests.io import specimens
 from tests.io.specimens import READS, fasta, fastq, random_reads, read, read_until_damage, text
 

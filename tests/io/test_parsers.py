@@ -9,8 +9,9 @@ import pytest
 from fastdna.errors import InputError
 from fastdna.io.detect.formats import detect
 from fastdna.io.detect.types import DetectedFormat
-from fastdna.io.inputs import find_inputs, split_source
+from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_tables
+from fastdna.io.shards import split_source
 from fastdna.io.source import MalformedInputError
 from fastdna.io.streams import Stream
 from fastdna.io.text.chunks import read_records

@@ -11,12 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from fastdna.errors import InputError, UsageError
-from fastdna.io.inputs import find_inputs, split_source
+from fastdna.io.inputs import find_inputs
 from fastdna.io.reader import read_batches
 from fastdna.io.remote import remote_file
 from fastdna.io.remote.filesystems import StorageError
 from fastdna.io.remote.storage import locate, open_input
 from fastdna.io.remote.urls import is_url, shown, without_credentials
+from fastdna.io.shards import split_source
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from fastdna.decoder.identify.subsets import SAMPLE_READS, FilteredReads, Sample
+from fastdna.decoder.identify.samples import SAMPLE_READS, FilteredReads, Sample
 from fastdna.decoder.identify.types import Hypothesis, Identified
 from fastdna.decoder.identify.view import ManifestStrands, SearchContext, View
 from fastdna.decoder.recovery.clusters import ReadClusters, clustering_capacity, insert_keys, trim_for_clustering

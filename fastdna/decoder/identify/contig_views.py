@@ -11,7 +11,7 @@ from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch
 from fastdna.decoder.identify.hypotheses import is_significant
 from fastdna.decoder.identify.own_primers import with_own_primers
-from fastdna.decoder.identify.subsets import SAMPLE_READS, FilteredReads
+from fastdna.decoder.identify.samples import SAMPLE_READS, FilteredReads
 from fastdna.decoder.identify.types import Hypothesis, Identified
 from fastdna.decoder.identify.view import ManifestStrands, SearchContext, View
 from fastdna.decoder.recovery.assembly_rounds import ROUNDS, SAMPLE_BASES, pool_target, target_of

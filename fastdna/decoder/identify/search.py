@@ -13,7 +13,8 @@ import numpy as np
 from fastdna.codes.base import Code
 from fastdna.decoder.identify import views
 from fastdna.decoder.identify.hypotheses import is_significant
-from fastdna.decoder.identify.subsets import Depth, FilteredReads, Sample, first_sample, subsets_of
+from fastdna.decoder.identify.samples import FilteredReads, Sample, first_sample
+from fastdna.decoder.identify.subsets import Depth, subsets_of
 from fastdna.decoder.identify.types import CodewordCount, Hypothesis, Identified, IdentifyTask, NotIdentified
 from fastdna.decoder.identify.view import SearchContext, View
 from fastdna.decoder.inputs.sources import log_of

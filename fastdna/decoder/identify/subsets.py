@@ -1,16 +1,21 @@
 """The subsets of the reads in which to look for a pool, each with a sample."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
-from functools import cached_property
 from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
 
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
+from fastdna.decoder.identify.samples import (
+    FilteredReads,
+    Sample,
+    first_sample,
+    spread_sample,
+)
 from fastdna.decoder.identify.types import MIN_POOL_READS, IdentifyTask
 from fastdna.decoder.inputs.sources import ReadSource
 from fastdna.decoder.types import describe_amplicon
@@ -24,16 +29,11 @@ from fastdna.reads.pairs import merge_pairs
 from fastdna.reads.pairs_by_length import join_where_ends_agree
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.demultiplex import UNASSIGNED, Demultiplexer
-from fastdna.reads.primers.infer import infer_amplicons
 from fastdna.reads.primers.many_pairs import infer_primer_pairs
 from fastdna.reads.primers.trim import trim
 
 logger = logging.getLogger(__name__)
 
-SAMPLE_READS = 20_000  # which hold about 20 manifest strands even of the largest pool
-_FIRST_READS = 8000  # which usually hold the four or so manifest strands that are needed
-_SAMPLE_BYTES = 16 << 20  # so that long reads do not fill the memory
-_MAX_SAMPLED_LENGTH = 10_000  # a longer read is sampled by its start, which still holds two of the longest oligos
 _DOMINANT_SHARE = 0.3  # repeats that make up this much of a sample are what hides the rest
 _SET_ASIDE_SHARE = 0.9  # of the reads near an amplicon's length, so that a pool a few bases longer can stay
 _MAX_LAYERS = 4  # such as primer dimers, then a spike-in, then another amplicon, and then the pool
@@ -46,8 +46,6 @@ _MIN_PAIRS, _PAIRS_TRIED = 3, 2  # with fewer pairs in the reads, inference from
 _MIN_MENDED_SHARE = 0.1  # errors alone leave fewer pairs unmerged, and fewer reads with very low qualities
 _GLANCED_BATCHES = 2  # the first may hold only reads that lack their mates
 
-ReadFilter = Callable[[Sequences], Array]
-"""Tells which reads to leave out."""
 Mending = Callable[[Batch], ReadBatch]
 """Gives the reads that have some fault, with that fault mended."""
 
@@ -59,45 +57,6 @@ class Depth(IntEnum):
     AS_READ = auto()
     SINGLE_READS = auto()
     CLUSTERS = auto()
-
-
-@dataclass(frozen=True, eq=False)
-class FilteredReads:
-    """The reads of some sources that no filter leaves out."""
-
-    sources: Sequence[ReadSource]
-    filters: tuple[ReadFilter, ...] = ()
-
-    def without(self, leaves_out: ReadFilter) -> "FilteredReads":
-        return FilteredReads(self.sources, (*self.filters, leaves_out))
-
-    def batches(self) -> Iterator[Batch]:
-        return (batch for source in self.sources for batch in self.batches_of(source))
-
-    def batches_of(self, source: ReadSource) -> Iterator[Batch]:
-        for batch in source.peek():
-            for leaves_out in self.filters:
-                merged = batch.merged()
-                batch = merged[~leaves_out(merged.reads)]
-            if len(batch):
-                yield batch
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    reads: Sequences
-    origin: FilteredReads
-    total: int
-    """How many reads it was drawn from."""
-    is_whole: bool
-    """Whether those are all the reads of its origin."""
-    primer_hint: tuple[str, str] | None
-    holds_every_read: bool = False
-
-    @cached_property
-    def amplicons(self) -> list[Amplicon]:
-        """The amplicons that the reads may have, likeliest first."""
-        return infer_amplicons(self.reads, self.primer_hint)
 
 
 def subsets_of(first: Sample, task: IdentifyTask) -> Iterator[tuple[Sample, Depth]]:
@@ -192,44 +151,6 @@ class _MendedSource:
         return map(self.mend, self.source.peek())
 
 
-def first_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> Sample:
-    """The first reads, which are all that is needed for most inputs."""
-    batches, total, nbytes = [], 0, 0
-    for batch in origin.batches():
-        batches.append(batch)
-        total, nbytes = total + batch.read_count, nbytes + batch.nbytes
-        if total >= _FIRST_READS or nbytes >= _SAMPLE_BYTES:
-            return Sample(sample_of(batches), origin, total, False, primer_hint)
-    reads = sample_of(batches)
-    return Sample(
-        reads,
-        origin,
-        total,
-        True,
-        primer_hint,
-        len(reads) == total and reads.lengths.max(initial=0) < _MAX_SAMPLED_LENGTH,
-    )
-
-
-def spread_sample(origin: FilteredReads, primer_hint: tuple[str, str] | None) -> Sample:
-    """A random sample from all the input. A file's share grows as the square root of its reads, so small files show."""
-    rng, reads, keys, total, limit = np.random.default_rng(0), Sequences.from_strings([]), np.empty(0), 0, np.inf
-    for source in origin.sources:
-        first = 1
-        for batch in origin.batches_of(source):
-            total += batch.read_count
-            new = _sampled_reads(batch)
-            new_keys = rng.random(len(new)) * np.sqrt(np.arange(first, first + len(new)))
-            first += len(new)
-            if (chosen := new_keys < limit).any():
-                reads, keys = Sequences.concatenate([reads, new[chosen]]), np.append(keys, new_keys[chosen])
-            if len(reads) > SAMPLE_READS + SAMPLE_READS // 4 or reads.data.nbytes > 2 * _SAMPLE_BYTES:
-                order = np.argsort(keys)[:SAMPLE_READS]
-                order = order[: 1 + np.searchsorted(np.cumsum(reads.lengths[order]), _SAMPLE_BYTES)]
-                reads, keys, limit = reads[order].packed(), keys[order], keys[order[-1]]
-    return Sample(even_sample(reads, SAMPLE_READS, _SAMPLE_BYTES), origin, total, True, primer_hint)
-
-
 def _without_commonest(sample: Sample) -> FilteredReads:
     """The sample's origin, without the reads that its commonest explanation accounts for."""
     counts = KmerCounts(sample.reads)
@@ -248,15 +169,6 @@ def _without_commonest(sample: Sample) -> FilteredReads:
         return has_length if amplicon.left or amplicon.right else has_length & ~counts.holds_abundant(reads)
 
     return sample.origin.without(fits)
-
-
-def sample_of(batches: Sequence[Batch]) -> Sequences:
-    return even_sample(Sequences.concatenate([_sampled_reads(batch) for batch in batches]), SAMPLE_READS, _SAMPLE_BYTES)
-
-
-def _sampled_reads(batch: Batch) -> Sequences:
-    reads = batch.merged().reads
-    return Sequences(reads.data, reads.starts, np.minimum(reads.lengths, _MAX_SAMPLED_LENGTH))
 
 
 def length_excess(reads: Sequences, amplicon: Amplicon) -> Array:

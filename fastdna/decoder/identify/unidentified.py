@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdna.decoder.identify.hypotheses import probe_reads
-from fastdna.decoder.identify.subsets import FilteredReads, length_excess, spread_sample
+from fastdna.decoder.identify.samples import FilteredReads, spread_sample
+from fastdna.decoder.identify.subsets import length_excess
 from fastdna.decoder.identify.types import MIN_POOL_READS, NotIdentified
 from fastdna.decoder.store.reads import StoredReads
 from fastdna.kernels.jit import Array

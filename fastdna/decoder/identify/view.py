@@ -10,7 +10,7 @@ from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch
 from fastdna.decoder.identify.hypotheses import Probe, every_cut, probe_reads
 from fastdna.decoder.identify.own_primers import with_own_primers
-from fastdna.decoder.identify.subsets import Sample
+from fastdna.decoder.identify.samples import Sample
 from fastdna.decoder.identify.types import Hypothesis, Identified, IdentifyTask
 from fastdna.decoder.types import PoolSpec
 from fastdna.kernels.sequences import Sequences

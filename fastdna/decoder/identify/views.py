@@ -7,7 +7,8 @@ from itertools import combinations, product
 import numpy as np
 
 from fastdna.decoder.identify.hypotheses import Probe, probe_reads
-from fastdna.decoder.identify.subsets import Depth, Sample
+from fastdna.decoder.identify.samples import Sample
+from fastdna.decoder.identify.subsets import Depth
 from fastdna.decoder.identify.types import Hypothesis
 from fastdna.decoder.identify.view import OBVIOUS_SHARE, SearchContext, View
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE

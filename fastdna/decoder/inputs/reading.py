@@ -1,9 +1,9 @@
-"""The batches of one file or pair of files, with mates brought together, and the shards that keep them together."""
+"""The batches of one file or pair of files, with mates brought together."""
 
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
-from itertools import chain, pairwise, zip_longest
+from itertools import chain, zip_longest
 from typing import TypeGuard, TypeVar
 
 import numpy as np
@@ -15,12 +15,11 @@ from fastdna.decoder.inputs.files import ReadFiles
 from fastdna.decoder.inputs.layout import MAX_INDEX_LENGTH, SINGLE_READS, MateLayout, Pairing
 from fastdna.decoder.inputs.long_reads import in_windows
 from fastdna.decoder.inputs.pairing import layout_of_file, layout_of_mates
-from fastdna.decoder.inputs.sample import LENIENT, FileSample
+from fastdna.decoder.inputs.sample import FileSample
 from fastdna.errors import InputError
 from fastdna.io.buffers import MARGIN_BYTES
-from fastdna.io.inputs import split_source
 from fastdna.io.prefetch import Prefetcher
-from fastdna.io.reader import ReadOptions, read_named_batches, read_text_or_batches
+from fastdna.io.reader import ReadOptions, read_text_or_batches
 from fastdna.io.source import Source
 from fastdna.io.text.alignments import DUPLEX_PARENT
 from fastdna.io.text.chunks import Unparsed, UnparsedText
@@ -32,7 +31,6 @@ from fastdna.reads.joined_mates import cut_in_two
 from fastdna.runtime.scratch import ScratchStore
 
 _PIPE_BATCH_BYTES, _PIPE_BATCHES_AHEAD = 1 << 20, 8  # so that a program that feeds two pipes in turn never waits
-_CUT_WINDOW_BYTES = 1 << 16
 _SAMPLED_READS = 2000
 
 Item = TypeVar("Item")
@@ -187,32 +185,6 @@ def _tidied(batch: Batch, layout: MateLayout) -> Batch:
     # The way back follows its way out, and stands for no further read.
     both = ReadBatch.concatenate([ReadBatch.of(out), ReadBatch.of(back[places > 0], multiplicity=0)])
     return both[np.argsort(np.append(np.arange(len(reads)), np.flatnonzero(places)), kind="stable")]
-
-
-def shards_of_files(files: ReadFiles, target_bytes: int) -> list[ReadFiles]:
-    """Parts that give the same pairs as the whole."""
-    if files.second or not files.layout or not files.layout.can_be_sharded:
-        return [files]
-    parts = split_source(files.first, target_bytes)
-    if len(parts) > 1 and files.layout.pairing is Pairing.NEIGHBOURS:
-        moved = (_between_names(part, files.layout.has_suffix) for part in parts[1:])
-        cuts = [0, *filter(None, moved), files.first.size]
-        parts = [replace(files.first, size=stop - start, part=(start, stop)) for start, stop in pairwise(cuts)]
-    return [replace(files, first=part) for part in parts]
-
-
-def _between_names(part: Source, has_suffix: bool) -> int | None:
-    """The offset of the first record in a part whose name differs from that of the record before it."""
-    assert part.part is not None
-    with (
-        suppress(InputError),
-        closing(read_named_batches(part, batch_bytes=_CUT_WINDOW_BYTES, options=LENIENT)) as rest,
-    ):
-        batch = next(rest, None)
-        if batch is not None and batch.names is not None and batch.names.starts[0] == 1:  # its buffer starts there too
-            for row in np.flatnonzero(np.diff(batch.keys(has_suffix)))[:1]:
-                return part.part[0] + int(batch.names.starts[row + 1]) - 1
-    return None
 
 
 def _open(files: ReadFiles, log: ReadingLog, threads: int, batch_bytes: int, unparsed: Unparsed) -> list[Chunks]:

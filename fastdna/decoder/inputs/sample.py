@@ -11,8 +11,8 @@ import numpy as np
 
 from fastdna.codes.results import Status
 from fastdna.errors import InputError
-from fastdna.io.inputs import split_source
 from fastdna.io.reader import ReadOptions, read_named_batches
+from fastdna.io.shards import split_source
 from fastdna.io.source import Source
 from fastdna.io.text.names import MATE_SUFFIX, NamedReads
 from fastdna.kernels.jit import Array, Bytes

@@ -7,7 +7,8 @@ from itertools import count
 
 from fastdna.decoder.batches import Batch, ReadBatch, ReadPairBatch
 from fastdna.decoder.inputs.files import ReadFiles, sort_files
-from fastdna.decoder.inputs.reading import Chunk, ReadingLog, read_chunks, read_files, shards_of_files
+from fastdna.decoder.inputs.reading import Chunk, ReadingLog, read_chunks, read_files
+from fastdna.decoder.inputs.shards import shards_of_files
 from fastdna.decoder.store.reads import ReadSegment, StoredReads
 from fastdna.errors import InputError
 from fastdna.io.atomic import PathLike

@@ -3,8 +3,8 @@
 import logging
 from dataclasses import replace
 
+from fastdna.decoder.identify.samples import SAMPLE_READS
 from fastdna.decoder.identify.search import identify
-from fastdna.decoder.identify.subsets import SAMPLE_READS
 from fastdna.decoder.identify.types import Identified, IdentifyTask, NotIdentified
 from fastdna.decoder.live.feeds import Feed, Supply
 from fastdna.decoder.pipeline import choose_and_recover, find_pools

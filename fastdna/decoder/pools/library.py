@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 
 from fastdna.content.archive import read_entries
 from fastdna.content.catalogue import CatalogueEntry, read_catalogue
-from fastdna.decoder.identify.subsets import FilteredReads, primer_pairs_of, spread_sample
+from fastdna.decoder.identify.samples import FilteredReads, spread_sample
+from fastdna.decoder.identify.subsets import primer_pairs_of
 from fastdna.decoder.identify.types import Hypothesis
 from fastdna.decoder.pools.inventory import FoundLibrary, Inventory, Scope
 from fastdna.decoder.pools.listing import CATALOGUE
