@@ -20,8 +20,8 @@ from bench.trials import PEER_COVERAGE, PEER_FILE_BYTES, print_table, random_fil
 _EB_PER_GRAM = 113.7  # at one bit per nucleotide and one copy
 _CASES = {"best": (0.25, "140-150"), "worst": (1, "120-129")}
 """The physical copies, and the lengths to choose among."""
-_PILOT_BYTES, _SUCCESS = 200_000, 0.9
-_CHECK_BITS = {"best": 12, "worst": None}  # with 8, one strand in 300 is wrong at 120 reads per molecule
+_PILOT_BYTES, _SUCCESS = 200_000, 0.95  # the records are for that chance
+_FIXED = {"best": {"check_bits": 12}, "worst": {}}  # with 8, one strand in 300 is wrong at 120 reads per molecule
 
 
 def _sequence(case: str, pool: Path, copies: float) -> Path:
@@ -48,7 +48,7 @@ def _row(case: str, runs: int, parity: float | None, folder: Path) -> list[objec
     )
     pilot = fastdna.qc(pool, _sequence(case, pool, copies), report=folder / "pilot.json")
     coverage = round(PEER_COVERAGE / (1 - pilot["dropout"]))  # per strand that is not lost
-    goals = {"length": lengths, "coverage": coverage, "success": _SUCCESS, "check_bits": _CHECK_BITS[case]}
+    goals = {"length": lengths, "coverage": coverage, "success": _SUCCESS, **_FIXED[case]}
     plan = fastdna.plan(PEER_FILE_BYTES, optimize=True, pilot=folder / "pilot.json", output=config, **goals)["plan"]
     if parity:
         plan = fastdna.plan(PEER_FILE_BYTES, config=config, parity=parity, compare=False)["plan"]
