@@ -1,12 +1,14 @@
 import gc
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
+from fastdna.kernels.call_stack import call_with_stack_room
 from tests import posix_only, slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -27,6 +29,7 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)  # before `-m` chooses by the marks
 def pytest_collection_modifyitems(items):
     for item in items:
+        item.runtest = partial(call_with_stack_room, item.runtest)
         if any(name in item.nodeid for name in slow.SLOW) and not any(name in item.nodeid for name in slow.QUICK):
             item.add_marker(pytest.mark.slow)
     for item in items if os.name == "nt" else ():

@@ -1,6 +1,7 @@
 """The one place that chooses Numba's options."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -9,6 +10,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from fastdna.kernels.cache import attach_cache, private_numba
+from fastdna.kernels.call_stack import call_with_stack_room
 from fastdna.kernels.step_compiler import step_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,6 +34,8 @@ def kernel(function: Function) -> Function:
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     if "_nrt" in _OPTIONS:  # the cache cannot load code that counts references
         attach_cache(dispatcher, function)
+    with private_numba("kernels compile more slowly"):
+        dispatcher.compile = partial(call_with_stack_room, dispatcher.compile)
     return dispatcher
 
 
