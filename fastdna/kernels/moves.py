@@ -14,7 +14,7 @@ def plan_moves(sources: Array, targets: Array, target_words: int) -> Array:
     Bits that share a source word, a target word and a distance share a move.
     """
     keys = (targets >> 5 << 32) | (sources >> 5 << 6) | ((targets & 31) - (sources & 31) + 32)
-    idle = np.setdiff1d(np.arange(target_words), targets >> 5) << 32 | 32
+    idle = np.flatnonzero(np.bincount(targets >> 5, minlength=target_words) == 0) << 32 | 32
     keys, move_of_bit = np.unique(np.concatenate([keys, idle]), return_inverse=True)
     moves = np.zeros((len(keys), 6), np.int64)
     distance = (keys & 63) - 32

@@ -9,7 +9,7 @@ import numpy as np
 from fastdna.codes.base import Code
 from fastdna.codes.results import Status
 from fastdna.decoder.batches import Batch
-from fastdna.decoder.identify.hypotheses import is_significant
+from fastdna.decoder.identify.hypotheses import count_distinct, is_significant
 from fastdna.decoder.identify.own_primers import with_own_primers
 from fastdna.decoder.identify.samples import SAMPLE_READS, FilteredReads
 from fastdna.decoder.identify.types import Hypothesis, Identified
@@ -117,7 +117,7 @@ def _codewords(contigs: Sequences, code: Code) -> int:
     """How many distinct codewords the contigs hold, or 0 if chance could explain them."""
     stretches = windows(contigs, code.n)
     decoded = code.decode(stretches, threads=1)
-    count = len(np.unique(decoded.messages[decoded.status == Status.CLEAN.value], axis=0))
+    count = count_distinct(decoded.messages[decoded.status == Status.CLEAN.value])
     return count * is_significant(count, len(stretches) / 2**code.redundancy_bits)
 
 

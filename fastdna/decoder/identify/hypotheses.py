@@ -3,12 +3,14 @@
 import math
 import sys
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from fastdna.codes.base import Code
 from fastdna.codes.results import Status
 from fastdna.decoder.identify.types import Hypothesis
+from fastdna.kernels.jit import Bytes
 from fastdna.kernels.sampling import even_sample
 from fastdna.kernels.sequences import Sequences
 from fastdna.pool.layout import pool_code
@@ -39,6 +41,10 @@ def is_significant(count: int, by_chance: float) -> bool:
     # P(X >= count) <= P(X = count) / (1 - mean / (count + 1)), since the terms fall at least as fast as that ratio.
     log_tail = count * math.log(mean) - mean - math.lgamma(count + 1) - math.log1p(-mean / (count + 1))
     return log_tail < math.log(_SIGNIFICANCE)
+
+
+def count_distinct(messages: Bytes) -> int:
+    return len(set(messages.view(f"V{messages.shape[1]}").ravel().tolist()))
 
 
 def probe_reads(reads: Sequences) -> Sequences:
@@ -132,7 +138,7 @@ class Probe:
         candidates, read = self._cuts(amplicon, _PROBE_READS)
         decoded = code.decode(candidates, threads=1)
         clean = decoded.status == Status.CLEAN.value
-        distinct = len({bytes(message) for message in decoded.messages[clean][:_CODEWORDS_COMPARED]})
+        distinct = count_distinct(decoded.messages[clean][:_CODEWORDS_COMPARED])
         is_many = distinct == _CODEWORDS_COMPARED or is_significant(distinct, len(candidates) / 2**code.redundancy_bits)
         if not is_many and not len(verify_manifest_strands(decoded, code)[0]):
             return 0
@@ -150,5 +156,6 @@ def _are_unrelated(one: Amplicon, other: Amplicon) -> bool:
     return any(len(core) == _CORE_BASES and core not in known for core in cores)
 
 
+@lru_cache(maxsize=1024)
 def _either_way(amplicon: Amplicon) -> frozenset[Amplicon]:
     return frozenset((amplicon, amplicon.reverse_complement()))

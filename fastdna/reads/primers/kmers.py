@@ -66,10 +66,8 @@ class KmerSpectrum:
         chosen = sample[shuffled(np.arange(len(sample)))[: self.reads]]
         chosen = Sequences(chosen.data, chosen.starts, np.minimum(chosen.lengths, width))
         self.lengths = np.tile(chosen.lengths, 2)
-        forward = BASE_NUMBERS[chosen.to_matrix(width)]
-        places = chosen.lengths[:, None] - 1 - np.arange(width)
-        backward = np.take_along_axis(forward, places, 1)  # places past the start wrap into the padding
-        self.bases = np.concatenate([forward, np.where(backward == NO_BASE, NO_BASE, 3 - backward)])
+        letters = np.concatenate([chosen.to_matrix(width), chosen.reverse_complement().to_matrix(width)])
+        self.bases = BASE_NUMBERS.take(letters)
         self.kmers = kmers_along(self.bases, K)
 
         # Most of a read is insert, so one of its rarer k-mers tells the copies, even if errors have made a few unique.

@@ -59,20 +59,24 @@ Place = tuple[int, int, int, int]
 """Score, orientation, head and tail."""
 
 
-@lru_cache(maxsize=256)
 def compile_flanks(left: str, right: str, length: int) -> Flanks:
-    left, right = left[-WIDTH:], right[:WIDTH]
+    return Flanks(*_text_and_table(left[-WIDTH:], right[:WIDTH]), length, length // 3)
+
+
+@lru_cache(maxsize=256)
+def _text_and_table(left: str, right: str) -> tuple[Bytes, Array]:
     flanks = [left, right, reverse_complement(right), reverse_complement(left)]
     table = np.zeros((_FIXED + 1, 4), np.uint32)
     for lane, flank in enumerate(flanks):
         masks = table[lane % 2 * 256 :][:256, lane]
         masks |= np.uint32((1 << WIDTH - max(len(flank), 1)) - 1)  # unused bits match all; an empty flank, nothing
-        for bit, letter in enumerate(flank if lane % 2 == OPENING else flank[::-1], WIDTH - len(flank)):
-            masks[_MATCHING_BYTES[letter]] |= np.uint32(1 << bit)
+        if flank:
+            matches = np.array([_MATCHING_BYTES[letter] for letter in (flank if lane % 2 == OPENING else flank[::-1])])
+            masks |= (np.uint32(1) << np.arange(WIDTH - len(flank), WIDTH, dtype=np.uint32)) @ matches
         table[_SIZES, lane] = len(flank)
         table[_FIXED, lane] = sum(1 << place for place, letter in enumerate(flank) if letter in "ACGT")
     text = np.frombuffer("".join(flank.ljust(WIDTH) for flank in flanks).encode(), np.uint8)
-    return Flanks(frozen(text), frozen(table.view(np.int32)), length, length // 3)
+    return frozen(text), frozen(table.view(np.int32))
 
 
 @step
