@@ -3,8 +3,7 @@
 SLOW = (
     "tests/jobs/",
     # They compile kernels again.
-    "test_other_builds.py", "test_user_kernels.py", "kernels/test_cache.py", "test_with_bounds_checking",
-    "_its_buffer", "_their_buffers", "test_buffer_edges.py",
+    "test_other_builds.py", "test_user_kernels.py", "kernels/test_cache.py", "test_buffer_edges.py", "_their_buffers",
     # They start programs, or wait for a server.
     "tests/test_manual.py", "test_types.py", "cli/test_outputs.py", "io/test_url_inputs.py", "test_a_full_disk",
     "test_progress_shows_only",

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs mprotect"
 
 ROUNDS = 60
 PAGE = mmap.PAGESIZE
+LIBC = None if sys.platform == "win32" else ctypes.CDLL(None)
 
 
 def fenced_empty(at_end, shape, dtype=float, order="C"):
@@ -26,7 +27,7 @@ def fenced_empty(at_end, shape, dtype=float, order="C"):
     memory = np.frombuffer(mmap.mmap(-1, room + 2 * PAGE), np.uint8)
     memory[:] = 0xA5
     for page in (0, PAGE + room):
-        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + page), ctypes.c_size_t(PAGE), 0) == 0
+        assert LIBC.mprotect(ctypes.c_void_p(memory.ctypes.data + page), ctypes.c_size_t(PAGE), 0) == 0
     return memory[PAGE + (room - size) * at_end :][:size].view(dtype).reshape(shape, order=order)
 
 

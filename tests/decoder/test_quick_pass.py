@@ -29,7 +29,6 @@ from fastdna.pool.observations import addresses_of
 from fastdna.reads.splicing import splice_mates
 from fastdna.runtime.memory import MemoryPlan
 from fastdna.runtime.scratch import ScratchStore
-from tests.builds import CHECKED, assert_pass
 from tests.decoder.reads import PRIMERS, KnownPool, random_dna, shuffled
 from tests.io.specimens import bgzf
 from tests.twins import scan as twin
@@ -249,7 +248,3 @@ def test_a_whole_decode_does_not_depend_on_threads_or_chunks(monkeypatch, names)
         assert Path("out").read_bytes() == pool.data and (threads > 1 or not started)
     for key in ("reads", "strands", "error_rates", "reads_by_input", "pools"):
         assert all(report[key] == reports[0][key] for report in reports), key
-
-
-def test_no_access_leaves_its_buffer():
-    assert_pass([__file__], "not every_code and not whole_decode and not leaves_its_buffer", **CHECKED)

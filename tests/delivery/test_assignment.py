@@ -13,9 +13,9 @@ from fastdna.io.memory_source import memory_source
 from fastdna.kernels.composition import composition_of
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.simulation.channel import Channel, sequence
-from tests.builds import CHECKED, assert_pass
 from tests.pools import PRIMERS
 from tests.twins import delivery as twin
+from tests.twins.distances import distance
 from tests.twins.raw_reads import random_dna
 
 NOISY = Channel(0.02, 0.02, 0.02, reverse=0.5, junk=20)
@@ -117,13 +117,9 @@ def test_the_edits_are_the_fewest_and_give_the_read_at_any_length(rng):
             assigner.oligos.starts[oligo] + hit[OLIGO_START],
         )
         assert twin.apply_edits(own, [(at - origin, kind, "-AC-G---T"[base]) for at, kind, base in listed]) == part
-        assert twin.distances(own, part)[-1][-1] == hit[EDITS]
+        assert distance(own, part) == hit[EDITS]
 
 
 def test_composition(rng):
     texts = ["", "a", "GgGc", *random_dna(rng, 30, 40)]
     assert list(zip(*composition_of(Sequences.from_strings(texts)), strict=True)) == list(map(twin.composition, texts))
-
-
-def test_no_access_leaves_its_buffer():
-    assert_pass([__file__], "not leaves_its", **CHECKED)

@@ -13,7 +13,8 @@ from fastdna.design.primers.thermodynamics import dimer_energy, hairpin_energy, 
 from fastdna.kernels.adapters import ADAPTERS
 from fastdna.pool.constraints import Rules
 from tests.pools import PRIMERS
-from tests.twins.screen import least_distance, opposite
+from tests.twins.distances import least_distance
+from tests.twins.screen import opposite
 
 GOOD_LEFT, GOOD_RIGHT = "CGAGAAGTGTGACCGAAGTG", "CAAGCGAAGAGTCCACTACC"
 

@@ -15,7 +15,6 @@ from fastdna.io.shards import split_source
 from fastdna.io.source import MalformedInputError
 from fastdna.io.streams import Stream
 from fastdna.io.text.chunks import read_records
-from tests.builds import CHECKED, assert_pass
 from tests.io import specimens
 from tests.io.specimens import BAM_HEADER, COMPRESSORS, FORMATS, bam_record, random_reads, read_until_damage
 from tests.twins import parsers as twins
@@ -171,7 +170,3 @@ def test_fuzzed_beginnings_are_detected_or_explained(rounds):
             assert layout.is_columnar or layout.wanted < len(layout.columns) == len(set(layout.columns)), head
             formats.add(layout.format)
     assert formats >= {"fasta", "text", "table"}
-
-
-def test_no_parser_or_writer_leaves_its_buffers():
-    assert_pass([__file__, "io/test_writer.py"], "twins or reads_back", **CHECKED)

@@ -16,7 +16,8 @@ from fastdna.io.reader import read_batches
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.simulation import run as simulated_run
 from fastdna.simulation import strand_store
-from tests.twins.raw_reads import distance, random_dna
+from tests.twins.distances import distance
+from tests.twins.raw_reads import random_dna
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ import fastdna
 from fastdna.cli.main import main
 from fastdna.io.columnar import xlsx_writer
 from tests.pools import PRIMERS, Pool, noise, write_lines
-from tests.twins.screen import count_lookalikes, least_distance, opposite, structure_breaches
+from tests.twins.distances import least_distance
+from tests.twins.screen import count_lookalikes, opposite, structure_breaches
 
 pytestmark = pytest.mark.usefixtures("here")
 

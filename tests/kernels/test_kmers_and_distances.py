@@ -5,7 +5,7 @@ from fastdna import Sequences
 from fastdna.kernels.alphabet import BASE_NUMBERS
 from fastdna.kernels.kmers import bases_of, kmer_of, kmers_along
 from fastdna.kernels.myers import least_distances
-from tests.twins.screen import least_distance
+from tests.twins.distances import least_distance
 
 
 def texts(rng, count, length, letters="ACGT"):

@@ -7,7 +7,8 @@ from fastdna.kernels.sequences import Sequences
 from fastdna.pool.lookalikes import PrimerSearch
 from fastdna.pool.screen import LOOKALIKE, SCREEN_RULES, Screen, fault_of_primers, structure_violations
 from tests.pools import PRIMERS
-from tests.twins.screen import least_distance, opposite, structure_breaches
+from tests.twins.distances import least_distance
+from tests.twins.screen import opposite, structure_breaches
 
 
 def dna(rng, length, chances=None):

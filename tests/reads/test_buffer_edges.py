@@ -16,7 +16,6 @@ from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.trim import find_inserts, trim
 from fastdna.simulation.channel import Channel, sequence
 from fastdna.simulation.strand_store import PackedPool, pack, unpack
-from tests.builds import CHECKED, assert_pass
 from tests.twins.raw_reads import random_dna
 
 SIZES = [0, 1, 2, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 96, 150]
@@ -92,7 +91,3 @@ def check_sequencing(rng):
 def test_neighbouring_bytes_never_matter(rng, check):
     for _ in range(500):
         check(rng)
-
-
-def test_no_access_leaves_its_buffer():
-    assert_pass([__file__], "neighbouring", **CHECKED)

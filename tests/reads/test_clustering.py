@@ -7,6 +7,7 @@ from fastdna.reads.clustering import neighbours
 from fastdna.reads.clustering.edit_distance import Packed
 from tests.reads.strands import edited, noisy_reads, random_text
 from tests.twins import noisy as twin
+from tests.twins.distances import distance
 
 LENGTHS = [0, 1, 2, 15, 16, 17, 31, 32, 33, 63, 64, 65, 96, 110, 150]
 
@@ -18,14 +19,14 @@ def test_distances_are_exact_within_the_band_in_every_orientation(rng):
             text, sides = random_text(rng, length), rng.integers(0, 2, 2)
             pairs.append(2 * len(texts) + np.array([0, 2]) + sides)
             texts += [twin.side_of([text], sides[0]), twin.side_of([edited(rng, text, edits)], sides[1])]
-    expected = [twin.edit_distance(twin.side_of(texts, a), twin.side_of(texts, b)) for a, b in pairs]
+    expected = [distance(twin.side_of(texts, a), twin.side_of(texts, b)) for a, b in pairs]
     assert Packed.of(Sequences.from_strings(texts)).distances(*np.transpose(pairs)).tolist() == expected
 
 
 def test_a_distance_is_never_too_low(rng):
     texts = [random_text(rng, length) for length in LENGTHS] + ["A" * 70, "T" * 20, "AC" * 40]
     pairs = rng.integers(0, 2 * len(texts), (150, 2))
-    expected = np.array([twin.edit_distance(twin.side_of(texts, a), twin.side_of(texts, b)) for a, b in pairs])
+    expected = np.array([distance(twin.side_of(texts, a), twin.side_of(texts, b)) for a, b in pairs])
     assert (Packed.of(Sequences.from_strings(texts)).distances(*pairs.T) >= expected).all()
 
 

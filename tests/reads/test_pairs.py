@@ -7,7 +7,8 @@ from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.reads.pairs import MAX_MATE_LENGTH, merge_pairs
 from fastdna.simulation.channel import Channel, sequence
 from tests.twins import raw_reads as twin
-from tests.twins.raw_reads import PRIMERS, distance, oligos, random_dna
+from tests.twins.distances import distance
+from tests.twins.raw_reads import PRIMERS, oligos, random_dna
 
 
 @pytest.mark.parametrize("length", [20, 60, 149, 150, 151, 200, 289])

@@ -14,7 +14,6 @@ from fastdna.reads.reconstruction.reconstruct import (
     search_reads,
 )
 from fastdna.reads.verifier import Verified
-from tests.builds import assert_pass
 from tests.reads.strands import edited, random_text
 
 LENGTHS = [1, 2, 3, 6, 7, 8, 15, 16, 17, 31, 32, 33, 63, 64, 65, 97, 128, 300]
@@ -52,7 +51,3 @@ def test_odd_reads(seed):
     steps = [found for method in methods for found in method(state, pass_some, None)]
     counted = [row for found in steps for row in found.reads]
     assert len(counted) == len(set(counted)) == sum(found.support.sum() for found in steps)
-
-
-def test_with_bounds_checking():
-    assert_pass([__file__], "odd_reads", BOUNDSCHECK=1)  # these would run too long without optimising

@@ -14,7 +14,8 @@ from fastdna.reads.primers.match import score_margins
 from fastdna.reads.primers.trim import find_inserts, min_chimera_length, trim
 from fastdna.simulation.channel import Channel, sequence
 from tests.twins import raw_reads as twin
-from tests.twins.raw_reads import MIRRORED_PRIMERS, PRIMERS, distance, oligos, random_dna
+from tests.twins.distances import distance
+from tests.twins.raw_reads import MIRRORED_PRIMERS, PRIMERS, oligos, random_dna
 
 LEFT, RIGHT = PRIMERS
 AMPLICON = Amplicon(LEFT, RIGHT, 100)

@@ -7,7 +7,8 @@ from fastdna.errors import UsageError
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.simulation.channel import OVERRUN, PROFILES, Channel, sequence
 from fastdna.simulation.coverage import Sampling
-from tests.twins.raw_reads import distance, qualities, random_dna
+from tests.twins.distances import distance
+from tests.twins.raw_reads import qualities, random_dna
 
 ADAPTERS = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC", "AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGT"
 

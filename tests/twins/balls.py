@@ -30,11 +30,9 @@ def explain(word, read, substitutes, reach=1):
     """What `ball` holds for one read, or None."""
     if read == word:
         return Status.CLEAN, -1
-    for i in range(len(word) + 1):
-        if len(read) == len(word) - reach and read == word[:i] + word[i + reach :]:
-            return Status.DELETION, i
-        if len(read) == len(word) + reach and word == read[:i] + read[i + reach :]:
-            return Status.INSERTION, i
-        if len(read) == len(word) and read == word[:i] + read[i : i + 1] + word[i + 1 :]:
-            return (Status.SUBSTITUTION, i) if substitutes(word[i], read[i]) else None
-    return None
+    if len(read) == len(word):
+        i, *others = (i for i, (old, new) in enumerate(zip(word, read, strict=True)) if old != new)
+        return (Status.SUBSTITUTION, i) if not others and substitutes(word[i], read[i]) else None
+    status, short, long = (Status.DELETION, read, word) if len(read) < len(word) else (Status.INSERTION, word, read)
+    places = range(len(short) + 1) if len(long) == len(short) + reach else ()
+    return next(((status, i) for i in places if short == long[:i] + long[i + reach :]), None)

@@ -3,21 +3,12 @@
 from itertools import groupby
 
 from fastdna.kernels.sequences import reverse_complement
-
-
-def distances(first, second, free_start=False):
-    """D[i][j], from first[:i] to second[:j], or with `free_start` to the best stretch of it that ends at j."""
-    rows = [[0 if free_start else j for j in range(len(second) + 1)]]
-    for i, letter in enumerate(first, 1):
-        rows.append(row := [i])
-        for j, other in enumerate(second, 1):
-            row.append(min(rows[-2][j - 1] + (letter != other), rows[-2][j] + 1, row[-1] + 1))
-    return rows
+from tests.twins.distances import least_distance
 
 
 def nearest_oligos(read, oligos):
     """Those that lie nearest to a stretch of either strand of the read."""
-    apart = [min(min(distances(oligo, one, True)[-1]) for one in (read, reverse_complement(read))) for oligo in oligos]
+    apart = [min(least_distance(oligo, one) for one in (read, reverse_complement(read))) for oligo in oligos]
     return {number for number, distance in enumerate(apart) if distance == min(apart)}
 
 

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from tests.twins.screen import least_distance, opposite, stretches
+from tests.twins.distances import least_distance
+from tests.twins.screen import opposite, stretches
 
 
 def assign(read, pairs):

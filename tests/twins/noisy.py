@@ -18,15 +18,6 @@ def side_of(texts, side):
     return opposite(texts[side // 2]) if side % 2 else texts[side // 2]
 
 
-def edit_distance(first, second):
-    row = list(range(len(second) + 1))
-    for i, a in enumerate(first, 1):
-        above, row = row, [i]
-        for j, b in enumerate(second, 1):
-            row.append(min(above[j] + 1, row[-1] + 1, above[j - 1] + (a != b)))
-    return row[-1]
-
-
 def neighbours(text, change):
     """Every result of one edit that changes the length by so much."""
     removed, added = (0 if change > 0 else 1), ([""] if change < 0 else BASES)

@@ -2,8 +2,6 @@
 
 from itertools import product
 
-import numpy as np
-
 from fastdna.kernels.alphabet import BASES_OF
 from fastdna.kernels.sequences import Sequences, reverse_complement
 
@@ -25,15 +23,6 @@ def qualities(batch):
 
 def as_dna(text):
     return text.upper().replace("U", "T")
-
-
-def distance(one, two):
-    row = np.arange(len(two) + 1)
-    steps, letters = row.copy(), np.array(list(two), str)
-    for letter in one:
-        row = np.concatenate([row[:1] + 1, np.minimum(row[1:] + 1, row[:-1] + (letters != letter))])
-        row = np.minimum.accumulate(row - steps) + steps
-    return int(row[-1])
 
 
 def flank_edits(read, flank):

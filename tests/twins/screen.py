@@ -11,18 +11,8 @@ def stretches(sequence, length):
     return [sequence[i : i + length] for i in range(len(sequence) - length + 1)]
 
 
-def least_distance(primer, text):
-    """The least edit distance from the primer to any stretch of the text."""
-    row = [0] * (len(text) + 1)
-    for i, base in enumerate(primer, 1):
-        above, row = row, [i]
-        for j, other in enumerate(text):
-            row.append(min(above[j] + (base != other), above[j + 1] + 1, row[j] + 1))
-    return min(row)
-
-
 def least_distances(primer, texts):
-    """The same for many texts of one length, a row of each table at a time."""
+    """The least edit distance from the primer to any stretch of each text. The texts have one length."""
     letters, steps = (
         np.array([list(text.encode()) for text in texts], np.uint8),
         np.arange(len(texts[0]) + 1, dtype=np.int16),
