@@ -103,8 +103,19 @@ def bucket(s3_server, monkeypatch):
     for name, value in (s3_server.environment | unread).items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(filesystems, "RETRY_PAUSES", (0, 0))
-    monkeypatch.setattr(filesystems, "_STALL_SECONDS", 5)  # a transfer that the server drops sometimes only stalls
     return s3_server.new_bucket()
+
+
+@pytest.fixture
+def only_our_retries(monkeypatch):
+    """For a server that never recovers. Amazon's library would wait up to a second before each attempt of its own."""
+    from pyarrow import fs
+
+    class Impatient(fs.S3FileSystem):
+        def __init__(self, **options):
+            super().__init__(**options, retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=1))
+
+    monkeypatch.setattr(fs, "S3FileSystem", Impatient)
 
 
 @pytest.fixture(scope="session")

@@ -129,14 +129,14 @@ def test_a_dropped_connection_is_tried_again(bucket, reads, short_ranges):
 
 
 @pytest.mark.parametrize("pack", [fastq, parquet])
-def test_a_connection_that_keeps_dropping_is_not_taken_for_damage(bucket, reads, short_ranges, pack):
+def test_a_connection_that_keeps_dropping_is_not_taken_for_damage(bucket, only_our_retries, reads, short_ranges, pack):
     bucket["reads"] = pack(reads)
     bucket.fail("drop", "GET", "reads", skip=3)
     with pytest.raises(StorageError, match=f"cannot read {bucket.url}/reads"):
         read_all(find_inputs(f"{bucket.url}/reads").sources)
 
 
-def test_a_file_whose_retries_are_used_up_asks_no_more(bucket, reads, short_ranges):
+def test_a_file_whose_retries_are_used_up_asks_no_more(bucket, only_our_retries, reads, short_ranges):
     bucket["reads"] = fastq(reads)
     with open_input(f"{bucket.url}/reads") as file:
         fault = bucket.fail("drop", "GET", "reads")

@@ -50,7 +50,8 @@ def test_cycles_full_of_n(pool, whole):
     assert "repeat the sequencing" in message and "more reads" not in message
 
 
-def test_a_few_failed_cycles_need_no_new_run(pool):
+def test_a_few_failed_cycles_need_no_new_run(here):
+    pool = KnownPool(4000, primers=PRIMERS)  # every read is list decoded in vain
     reads = [strand[:50] + "NNNNN" + strand[55:] for strand in pool.strands]
     _, message, _ = failure([read[:30] + read[31:] for read in reads] + reads[-20:])
     assert "5 cycles" in message and "repeat the sequencing" not in message

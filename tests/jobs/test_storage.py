@@ -103,7 +103,7 @@ def test_a_cluster_needs_no_shared_folder(local_run, bucket, remote_worker, monk
         fastdna.decode("reads.fastq", "out", work="work", **options)
 
 
-def test_a_store_that_fails_ends_the_job_with_its_cause(local_run, bucket):
+def test_a_store_that_fails_ends_the_job_with_its_cause(local_run, bucket, only_our_retries):
     bucket["reads.fastq"] = local_run["reads.fastq"]
     fault = bucket.fail("deny", "PUT")
     with pytest.raises(fastdna.FastDNAError, match=f"cannot write {bucket.url}/out: Access denied"):
