@@ -22,6 +22,7 @@ from fastdna.kernels.signatures import (
     name_of,
     parse_signature,
 )
+from fastdna.runtime.precompile import _usual_lines
 
 ADVICE = "run the tests that call them, and then `python -m tests.test_signatures`"
 
@@ -59,8 +60,9 @@ def test_every_kernel_is_listed():
     assert sorted(set(all_kernels()) - set(map(kernel_name, listed_signatures()))) == [], ADVICE
 
 
-def test_the_kernels_of_a_first_decode_exist():
+def test_the_kernels_of_a_first_decode_exist_and_are_each_compiled_once():
     assert sorted(set(USUAL_KERNELS) - set(all_kernels())) == []
+    assert sorted(map(kernel_name, _usual_lines(list(USUAL_KERNELS)))) == sorted(USUAL_KERNELS)
 
 
 def test_every_line_fits_its_kernel():

@@ -37,6 +37,7 @@ USUAL_KERNELS = (
     "hmm.alignment._draw_alignments",
     "hmm.fitting._add_errors",
     "decoder.store.repeats.count_repeats",
+    "kernels.calls._pack_settings",
     "decoder.scan.quick.scan_rows",
     "decoder.scan.thorough._drop_repeats",
     "decoder.scan.thorough._account",

@@ -7,8 +7,14 @@ can be chosen at run time, as a parser or an inner code is. It cannot be inlined
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
+
+from fastdna.kernels.jit import Bytes, frozen, kernel
+
+_PACKED_BYTES = 2048  # the burst code, which has the most settings, takes under half
 
 
 class BoundKernel(NamedTuple):
@@ -43,19 +49,70 @@ def emit_call(context: Any, builder: Any, address: Any, result_type: Any, argume
     return result
 
 
+def _emit_bound_call(context: Any, builder: Any, bound_type: Any, bound: Any, first_types: Any, first: Any) -> Any:
+    _, argument_types, example = bound_type
+    address, held, _ = cgutils.unpack_tuple(builder, bound)
+    arguments = cgutils.unpack_tuple(builder, held)
+    for i, value in enumerate(first):
+        arguments[i] = context.cast(builder, value, first_types[i], argument_types[i])
+    return emit_call(context, builder, address, _result_type(example), tuple(argument_types), arguments)
+
+
 @intrinsic
 def call(typing: Any, bound: Any, first_arguments: Any) -> Any:
     """Call a `BoundKernel` with a tuple of its first arguments, which Numba converts or refuses as in any call."""
     _, argument_types, example = bound
-    result_type = _result_type(example)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, held, _ = cgutils.unpack_tuple(builder, values[0])
-        arguments = cgutils.unpack_tuple(builder, held)
-        for i, value in enumerate(cgutils.unpack_tuple(builder, values[1])):
-            arguments[i] = context.cast(builder, value, first_arguments[i], argument_types[i])
-        return emit_call(context, builder, address, result_type, tuple(argument_types), arguments)
+        first = cgutils.unpack_tuple(builder, values[1])
+        return _emit_bound_call(context, builder, bound, values[0], first_arguments, first)
 
     pairs = zip(first_arguments, argument_types, strict=False)
     fits = len(first_arguments) <= len(argument_types) and all(typing.can_convert(*pair) for pair in pairs)
-    return (result_type(bound, first_arguments), emit) if fits else None
+    return (_result_type(example)(bound, first_arguments), emit) if fits else None
+
+
+class _Packed(bytearray):
+    bound: BoundKernel
+    """Keeps alive the arrays whose addresses are among these bytes."""
+
+
+def with_packed_settings(bound: BoundKernel, replaced: int) -> BoundKernel:
+    """The same kernel, with all but its first `replaced` arguments packed into one array of bytes.
+
+    Kernels that differ only in those settings then have one type, so their caller is compiled once for them all.
+    """
+    packed, first = _Packed(_PACKED_BYTES), bound.arguments[:replaced]
+    packed.bound, settings = bound, np.frombuffer(packed, np.uint8)
+    return BoundKernel(_pack_settings(bound, first, settings), (*first, frozen(settings)), bound.result)
+
+
+@kernel
+def _pack_settings(bound: BoundKernel, first_arguments: tuple[Any, ...], packed: Bytes) -> int:
+    """Copy `bound` into `packed`. Return the address of a function of (*first_arguments, packed) that calls it."""
+    return _pack(bound, first_arguments, packed)
+
+
+@intrinsic
+def _pack(typing: Any, bound: Any, first_arguments: Any, packed: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        layout, convention, result_type = values[0].type, context.call_conv, _result_type(bound[2])
+        if context.get_abi_sizeof(layout) > _PACKED_BYTES:
+            raise TypeError(f"these settings take more than {_PACKED_BYTES} bytes")
+
+        def place(builder: Any, array: Any) -> Any:
+            return builder.bitcast(context.make_array(packed)(context, builder, array).data, layout.as_pointer())
+
+        builder.store(values[0], place(builder, values[2]))
+        if context.enable_nrt:  # only with a Numba that cannot stop counting references
+            context.nrt.incref(builder, bound, values[0])
+
+        argument_types = (*first_arguments, packed)
+        function = ir.Function(builder.module, convention.get_function_type(result_type, argument_types), "call_packed")
+        function.linkage, body = "internal", ir.IRBuilder(function.append_basic_block())
+        *first, array = convention.decode_arguments(body, argument_types, function)
+        result = _emit_bound_call(context, body, bound, body.load(place(body, array)), first_arguments, first)
+        convention.return_value(body, context.get_return_value(body, result_type, result))
+        return builder.ptrtoint(function, cgutils.intp_t)
+
+    return types.intp(bound, first_arguments, packed), emit

@@ -16,7 +16,7 @@ from fastdna.runtime.compiler_process import CompilerProcess, Outcome
 
 PROCESS_BYTES = 300 * 10**6
 """The memory that one compiler's process may take."""
-_BOUND_KERNEL = "BoundKernel(int64, "  # what comes before the arguments of a kernel that is called by address
+_PACKING = "kernels.calls._pack_settings(kernels.calls.BoundKernel(int64, "  # the packed kernel's arguments follow
 _MAX_HELPERS = 3  # with more, the longest single kernel sets the time
 
 logger = logging.getLogger(__name__)
@@ -132,11 +132,7 @@ def compiling_ahead(kernels: Iterable[str], helpers: int) -> Iterator[None]:
 
 
 def _usual_lines(names: list[str]) -> list[str]:
-    """A kernel that calls others by address has a line for each set of them. Only the sets within `names` count."""
+    """Settings are packed by a line for each kind of decoder. Only the lines for kernels within `names` count."""
     lines = [line for line in listed_signatures() if kernel_name(line) in names]
-    callees = {line.removeprefix(kernel_name(line)) for line in lines}
-
-    def is_usual(line: str) -> bool:
-        return all(bound.startswith(tuple(callees)) for bound in line.split(_BOUND_KERNEL)[1:])
-
-    return list(filter(is_usual, lines))
+    usual = tuple(_PACKING + line.removeprefix(kernel_name(line)) for line in lines)
+    return [line for line in lines if line.startswith(usual) or not line.startswith(_PACKING)]

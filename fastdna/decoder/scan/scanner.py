@@ -19,7 +19,7 @@ from fastdna.decoder.types import PoolSpec
 from fastdna.io.text.chunks import UnparsedText
 from fastdna.io.text.lines import PADDING
 from fastdna.io.text.parsers import QUALITY, SEQUENCE_PARSERS
-from fastdna.kernels.calls import bind
+from fastdna.kernels.calls import bind, with_packed_settings
 from fastdna.kernels.file_reads import open_file
 from fastdna.kernels.jit import Array, frozen
 from fastdna.pool.seal import Sealer, StrandRecords, unseal_rows
@@ -193,11 +193,12 @@ def bound_steps(
     )
     reads = frozen(buffers.inserts), frozen(buffers.verified), frozen(buffers.verified)  # only their types count
     decoder, *decoder_settings = code._decoding_kernel(GROUP_READS)
+    correct = bind(decoder, reads, (buffers.messages, buffers.status, buffers.position), *decoder_settings)
     corrected = frozen(buffers.messages), frozen(buffers.is_corrected)
     seal, records = sealer.unseal_settings(addresses), np.empty((0, sealer.record_words), np.uint64)
     steps = Steps(
         bind(copy_likeliest, *reads, 0, flanks, buffers.inserts, buffers.cuts, returns=0),
-        bind(decoder, reads, (buffers.messages, buffers.status, buffers.position), *decoder_settings),
+        with_packed_settings(correct, replaced=2),
         bind(unseal_rows, *corrected, records, buffers.verified, seal, returns=0),
         bind(count_repeats, records, repeats.table, returns=0),
         min_chimera_length(amplicon),
