@@ -12,6 +12,7 @@ USUAL_KERNELS = (
     "io.text.names._find_duplex_tags",
     "io.text.names._hash_names",
     "reads.pairs._merge",
+    "reads.primers.kmers.list_kmers",
     "reads.primers.kmers.count_kmers",
     "reads.cycles._mark_bases",
     "reads.cycles._count_agreeing",

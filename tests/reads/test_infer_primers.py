@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fastdna.kernels.alphabet import BASE_NUMBERS
 from fastdna.kernels.jit import frozen
+from fastdna.kernels.kmers import kmer_of
 from fastdna.kernels.sequences import Sequences, reverse_complement
 from fastdna.reads.primers.amplicon import Amplicon
 from fastdna.reads.primers.infer import describe, infer_amplicons
-from fastdna.reads.primers.kmers import count_kmers
+from fastdna.reads.primers.kmers import K, count_kmers, list_kmers
 from fastdna.simulation.channel import PROFILES, Channel, sequence
 from fastdna.simulation.coverage import Sampling
 from tests.twins.raw_reads import MIRRORED_PRIMERS, PRIMERS, oligos, random_dna
@@ -161,3 +163,14 @@ def test_kmers_are_counted_by_the_weights_of_their_rows(rng):
     kmers, weights, counts = rng.integers(0, 17, (30, 9), np.int32), rng.random(30), rng.random(17)
     count_kmers(frozen(kmers), frozen(weights), counts)
     assert np.array_equal(counts, np.bincount(kmers.ravel(), weights.repeat(9), 17))
+
+
+@pytest.mark.parametrize("width", [K, K + 1, 70])
+def test_kmers_are_listed_as_the_text_spells_them(rng, width):
+    letters = rng.choice(np.frombuffer(b"ACGT" * 10 + b"N\0", np.uint8), (200, width))
+    bases, kmers = np.empty_like(letters), np.empty((200, width - K + 1), np.int32)
+    list_kmers(frozen(letters), bases, kmers, occurrences := np.zeros(4**K + 1, np.int32))
+    words = [[row[at : at + K].tobytes().decode() for at in range(width - K + 1)] for row in letters]
+    assert kmers.tolist() == [[kmer_of(word) if set(word) <= set("ACGT") else 4**K for word in row] for row in words]
+    assert np.array_equal(bases, BASE_NUMBERS[letters])
+    assert np.array_equal(occurrences, np.bincount(kmers.ravel(), minlength=4**K + 1))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastdna.kernels.alphabet import BASE_NUMBERS, NO_BASE
-from fastdna.kernels.jit import Array, frozen, kernel
-from fastdna.kernels.kmers import kmers_along
+from fastdna.kernels.jit import Array, Bytes, frozen, kernel
+from fastdna.kernels.kmers import kmers_along, signed
 from fastdna.kernels.sampling import shuffled
 from fastdna.kernels.sequences import Sequences
 from fastdna.reads.cycles import best_stretches
@@ -14,6 +14,7 @@ from fastdna.reads.cycles import best_stretches
 K = 10
 _KMERS = 4**K
 _NO_KMER = _KMERS
+_NEVER_RARE = np.iinfo(np.int32).max
 _CONSERVED = 0.6  # a flank's next base has at least this share even in very noisy reads; an insert's has 1/4
 _MAX_FLANK_LENGTH = 64
 _MAX_READ_LENGTH = 100_000
@@ -45,6 +46,20 @@ class FlankAnchor(NamedTuple):
 
 
 @kernel
+def list_kmers(letters: Bytes, bases: Bytes, kmers: Array, occurrences: Array) -> None:
+    """bases = BASE_NUMBERS[letters] and kmers = kmers_along(bases, K). Each k-mer k adds 1 to occurrences[k]."""
+    for row in range(len(bases)):
+        word = known = 0
+        for place in range(bases.shape[1]):
+            bases[row, place] = base = BASE_NUMBERS[letters[row, place]]
+            word, known = (word << 2 | signed(base) & 3) & _KMERS - 1, known + 1 if base != NO_BASE else 0
+            if place >= K - 1:
+                kmers[row, np.uint32(place - K + 1)] = word if known >= K else _NO_KMER
+        for kmer in kmers[row]:
+            occurrences[np.uint32(kmer)] += 1
+
+
+@kernel
 def count_kmers(kmers: Array, weights: Array, counts: Array) -> None:
     """counts[k] = the sum, over the occurrences of k, of the weight of their row."""
     for kmer in range(len(counts)):
@@ -67,19 +82,18 @@ class KmerSpectrum:
         chosen = Sequences(chosen.data, chosen.starts, np.minimum(chosen.lengths, width))
         self.lengths = np.tile(chosen.lengths, 2)
         letters = np.concatenate([chosen.to_matrix(width), chosen.reverse_complement().to_matrix(width)])
-        self.bases = BASE_NUMBERS.take(letters)
-        self.kmers = kmers_along(self.bases, K)
+        self.bases, self.kmers = np.empty_like(letters), np.empty((len(letters), width - K + 1), np.int32)
+        list_kmers(frozen(letters), self.bases, self.kmers, occurrences := np.zeros(_KMERS + 1, np.int32))
 
         # Most of a read is insert, so one of its rarer k-mers tells the copies, even if errors have made a few unique.
-        self.counts = np.empty(_KMERS + 1)
-        count_kmers(frozen(self.kmers), frozen(np.ones(len(self.kmers))), self.counts)
-        self.counts[_NO_KMER] = len(self.kmers) << 20
-        self._sample, self._seen = chosen, self.counts.take(self.kmers[: self.reads])
+        occurrences[_NO_KMER] = _NEVER_RARE
+        self._sample, self._seen = chosen, occurrences.take(self.kmers[: self.reads])
         ranked = np.sort(self._seen, axis=1)
         copies = ranked[np.arange(self.reads), np.maximum(chosen.lengths - K, 0) * 2 // 5]
         by_chance = self.kmers.size / _KMERS
         self.weights = np.tile(1 / np.maximum(copies - 2 * by_chance, 1), 2)
         self.total = float(self.weights[: self.reads].sum())
+        self.counts = np.empty(_KMERS + 1)
         count_kmers(frozen(self.kmers), frozen(self.weights), self.counts)
         self.counts[_NO_KMER] = 0
         self._least = (
