@@ -132,7 +132,7 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not be valid text
-    gc.set_threshold(100_000)  # importing Numba and compiling make many objects and little garbage
+    gc.set_threshold(250_000)  # importing Numba and compiling make many objects and little garbage
     status = main(expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else None)
     discard_unwritable()
     gc.freeze()  # nor need they be searched at exit
