@@ -45,8 +45,8 @@ def test_with_bounds_checking(assert_pass):
 
 
 def test_reconstruction_with_bounds_checking(assert_pass):
-    """These would run too long without optimising."""
-    assert_pass(["reads/test_reconstruct_edges.py"], "odd_reads", BOUNDSCHECK=1)
+    """These would run too long without some optimising."""
+    assert_pass(["reads/test_reconstruct_edges.py"], "odd_reads", BOUNDSCHECK=1, OPT=1)
 
 
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2")])
