@@ -28,6 +28,7 @@ def assert_pass(tmp_path):
     def run(files, chosen, **options):
         """`chosen` is pytest's `-k`, and the options are Numba's."""
         variables = environment(**{f"NUMBA_{name}": str(value) for name, value in options.items()})
+        variables.pop("PYTEST_ADDOPTS", None)  # a contributor's `-q` would hide the names that are checked below
         command = [sys.executable, "-m", "pytest", "-vx", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests"]
         command += ["-k", chosen, *files]
         done = subprocess.run(command, cwd=ROOT / "tests", env=variables, capture_output=True, text=True)
